@@ -1,0 +1,1 @@
+"""Inexact: experiments with inexact optimization methods."""

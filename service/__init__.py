@@ -1,0 +1,1 @@
+"""The service: HTTP API, SQL store, scheduler, dataset readers, analysis and dashboard."""

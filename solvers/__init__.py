@@ -1,0 +1,1 @@
+"""The mathematics: problems, methods, inner solvers, error rules and the driver."""

@@ -1,0 +1,1 @@
+"""Ray: starting or attaching, and the task that performs one run."""
