@@ -1,0 +1,1 @@
+"""Subproblem solvers and inexact oracles."""

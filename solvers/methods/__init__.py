@@ -1,0 +1,1 @@
+"""Outer methods: one file a method, to be read beside its paper."""

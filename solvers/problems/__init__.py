@@ -1,0 +1,1 @@
+"""Problem families: one file a family, with its data, generator and certificate."""

@@ -1,0 +1,1 @@
+"""The routes of `auto`: the fastest certified way to solve each family."""
