@@ -1,0 +1,1 @@
+"""Reading users' own files, and the form in which a dataset is stored."""
