@@ -30,7 +30,7 @@ from solvers.rules import Trial
 _KINDS = ("lasso", "deblur")
 _EPS = float(np.finfo(np.float64).eps)
 _ENTRIES_A_BATCH = 20_000_000  # compiled steps between two looks at the clock
-_SHIFTS_A_SWEEP = 16  # A·p is updated this often before it is recomputed, which bounds its drift
+_UPDATES = 32  # Ax is updated this often before it is recomputed, which bounds its drift
 _AUDIT_STEPS = 100
 
 
@@ -50,7 +50,8 @@ class LassoProx(Subproblem):
         self.u = self.Ax - self.b
         self.Atu = np.empty_like(self.x)
         self.move, self.Amove = np.zeros_like(self.x), np.zeros_like(self.u)
-        self.shifts = self.gradient_norm = self.residual = self.floor = 0.0
+        self.updates = 0
+        self.gradient_norm = self.residual = self.floor = 0.0
         self._sweep()
 
     def _sweep(self, steps: int = 0, goal: float = 0.0) -> int:
@@ -65,7 +66,6 @@ class LassoProx(Subproblem):
                 *(self.u, self.Atu, self.move, self.Amove, 1 / self.lipschitz, goal, steps),
             )
             self.A.work.count += 2 * max(taken, 1)
-            self.shifts = 0
         # Below this, ∇ψ is rounding error or a gradient step no longer changes u.
         size = math.sqrt(self.Ap.dot(self.Ap)) + self.lipschitz * math.sqrt(self.u.dot(self.u))
         self.floor = 4 * _EPS * (size + self.norm * self._length(self.p))
@@ -88,14 +88,15 @@ class LassoProx(Subproblem):
         return self._length(z - other)
 
     def recenter(self, z: Array) -> None:
-        follows = z is self.p
+        follows = z is self.p and self.updates < _UPDATES
         self.x, self.Ax = z, self.Ap if follows else self.A.matvec(z)
         if self.columns is None:
             self._threshold()
-        elif not follows or self.shifts >= _SHIFTS_A_SWEEP:
+        elif not follows:
+            self.updates = 0
             self._sweep()
         else:
-            self.shifts += 1
+            self.updates += 1
             self.A.work.count += 1
             self.p, self.Ap, self.gradient_norm, self.residual = lasso_kernels.shift(
                 *(self.columns, self.b, self.problem.gamma, self.steps, z, self.Ax),

@@ -62,17 +62,17 @@ def descend(
             for i in range(u.size):
                 u[i] -= rate * (u[i] + b[i] - Ap[i])
         for i in range(u.size):
-            Ap[i] = 0.0
+            Amove[i] = 0.0
         for j in range(x.size):
             Atu[j] = dot(columns[j], u)
             move[j] = _move(x[j], steps[j], Atu[j], gamma)
             p[j] = x[j] + move[j]
-            if p[j] != 0:
-                _add(Ap, p[j], columns[j])
+            if move[j] != 0:
+                _add(Amove, move[j], columns[j])
+        for i in range(u.size):
+            Ap[i] = Ax[i] + Amove[i]
         gradient, residual = _norms(b, u, Ap, move, steps)
         if taken >= most or not gradient > goal:
-            for i in range(u.size):
-                Amove[i] = Ap[i] - Ax[i]
             return p, Ap, taken, gradient, residual
 
 
