@@ -167,8 +167,10 @@ class LassoProx(Subproblem):
         if self.columns is None or self.columns.size > 10**6:
             return None
         twin = self._twin()
-        for _ in range(12):
-            twin.lam, twin.steps, twin.lipschitz = 5 * twin.lam, 5 * twin.steps, 5 * twin.lipschitz
+        for _ in range(_AUDIT_STEPS):
+            if twin.lipschitz < 1e3:  # the rounding floor rises with it
+                twin.lam, twin.steps = 3 * twin.lam, 3 * twin.steps
+                twin.lipschitz = 1 + twin.lam * twin.norm**2
             twin.x, twin.Ax = twin.p, twin.Ap
             twin._sweep()
             twin.newton(0.0, _AUDIT_STEPS)
