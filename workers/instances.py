@@ -1,0 +1,35 @@
+"""The instances that a worker keeps between runs."""
+
+from collections import OrderedDict
+from collections.abc import Callable
+
+from solvers.problem import Problem
+
+_MOST_INSTANCES = 64
+
+
+class InstanceCache:
+    """The most recently used instances, within a bound on their bytes."""
+
+    def __init__(self) -> None:
+        self._kept: OrderedDict[str, Problem] = OrderedDict()
+
+    def __contains__(self, key: str) -> bool:
+        return key in self._kept
+
+    def get(self, key: str, build: Callable[[], Problem], *, expected: int, bound: int) -> Problem:
+        """The instance for a key. Room for `expected` bytes is made before a new one is built."""
+        if key in self._kept:
+            self._kept.move_to_end(key)
+            return self._kept[key]
+        self._shrink(bound - expected)
+        problem = build()
+        if problem.nbytes <= bound:
+            self._kept[key] = problem
+            self._shrink(bound)
+        return problem
+
+    def _shrink(self, bound: int) -> None:
+        held = sum(problem.nbytes for problem in self._kept.values())
+        while self._kept and (held > bound or len(self._kept) > _MOST_INSTANCES):
+            held -= self._kept.popitem(last=False)[1].nbytes

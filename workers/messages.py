@@ -1,0 +1,103 @@
+"""What the scheduler and a run's task say to each other.
+
+Ray sends an item of under 100 KiB straight to the driver, and leaves a larger one on its node, where it
+can be lost. So messages travel in small frames, however large a solution is. They are pickled, as all
+is that passes between the processes of one Ray cluster.
+"""
+
+import hashlib
+import json
+import pickle
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from solvers.driver import Outcome
+from solvers.trace import Chunk, TraceMode
+from solvers.version import code_version
+
+FRAME_BYTES = 90_000
+_MORE, _LAST, _REFUSAL = b"+", b".", b"!"
+
+
+@dataclass(frozen=True)
+class Order:
+    """One run, with every parameter resolved."""
+
+    problem: dict[str, Any]
+    solver: dict[str, Any]
+    stop: dict[str, Any]
+    seed: int
+    instance: str
+    """Equal for runs on the same instance."""
+    trace: TraceMode = "auto"
+    audit: bool = False
+    threads: int = 1
+    memory: int = 0
+    cache_bytes: int = 0
+    """What the worker may keep of instances between runs."""
+
+
+@dataclass(frozen=True)
+class Started:
+    provenance: dict[str, Any]
+    building: bool
+    """A large instance is yet to be made. An empty chunk will say when it has been."""
+
+
+@dataclass(frozen=True)
+class Failed:
+    """The run raised. Another attempt would do the same."""
+
+    error: str
+    traceback: str
+
+
+@dataclass(frozen=True)
+class Refused:
+    """The worker's code is not the scheduler's. It travels as JSON, which any version can read."""
+
+    node: str
+    version: str
+
+
+Message = Started | Chunk | Outcome | Failed | Refused
+
+
+@cache
+def task_version() -> str:
+    """The version of all the code that a worker runs: the solvers', a plus sign, and this package's."""
+    digest = hashlib.sha256()
+    for path in sorted(Path(__file__).parent.glob("*.py")):
+        digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    return f"{code_version()}+{digest.hexdigest()[:8]}"
+
+
+def frames(messages: list[Message]) -> Iterator[bytes]:
+    data = pickle.dumps(messages, protocol=5)
+    for start in range(0, len(data), FRAME_BYTES):
+        end = start + FRAME_BYTES
+        yield (_MORE if end < len(data) else _LAST) + data[start:end]
+
+
+def refusal(node: str) -> bytes:
+    return _REFUSAL + json.dumps([node, task_version()]).encode()
+
+
+class Reader:
+    """Puts one task's frames together again."""
+
+    def __init__(self) -> None:
+        self._parts: list[bytes] = []
+
+    def feed(self, frame: bytes) -> list[Message]:
+        mark, body = frame[:1], frame[1:]
+        if mark == _REFUSAL:
+            return [Refused(*json.loads(body))]
+        self._parts.append(body)
+        if mark == _MORE:
+            return []
+        data, self._parts = b"".join(self._parts), []
+        return pickle.loads(data)

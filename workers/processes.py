@@ -1,0 +1,81 @@
+"""What every process that we start needs: our own code, a scratch folder, and an end."""
+
+import os
+import shutil
+import site
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import psutil
+
+_SCRATCH_PREFIX = "inexact-ray-"
+_LONGEST_SCRATCH = 43  # Ray's sockets lie beneath it, and a socket's path has at most 107 bytes
+
+
+def python_path() -> str:
+    """The PYTHONPATH with which a child imports this copy of the code, whatever its working directory.
+
+    site-packages is left out, because on PYTHONPATH it would come before the standard library.
+    """
+    root = Path(__file__).resolve().parents[1]
+    installed = {Path(folder).resolve() for folder in (*site.getsitepackages(), site.getusersitepackages())}
+    given = [os.path.abspath(entry) for entry in os.environ.get("PYTHONPATH", "").split(os.pathsep) if entry]
+    return os.pathsep.join(dict.fromkeys(given if root in installed else [str(root), *given]))
+
+
+def _scratch_parent() -> Path:
+    parent = Path(tempfile.gettempdir())
+    longest = parent / f"{_SCRATCH_PREFIX}1234567-abcdefgh"
+    return parent if len(os.fsencode(longest)) <= _LONGEST_SCRATCH else Path("/tmp")
+
+
+@contextmanager
+def scratch_folder() -> Iterator[Path]:
+    """A private folder with a path short enough for Ray. It is locked for as long as it is in use."""
+    import fcntl
+
+    remove_abandoned_scratch()
+    folder = Path(tempfile.mkdtemp(prefix=f"{_SCRATCH_PREFIX}{os.getpid()}-", dir=_scratch_parent()))
+    try:
+        with (folder / "claim").open("w") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            (folder / "claim").rename(folder / "in-use")  # nobody sees this name before it is locked
+            yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def remove_abandoned_scratch() -> None:
+    """Remove this user's scratch folders whose process was killed before it could do so itself."""
+    import fcntl
+
+    for folder in _scratch_parent().glob(f"{_SCRATCH_PREFIX}*"):
+        with suppress(OSError), (folder / "in-use").open() as lock:
+            if folder.lstat().st_uid == os.getuid():
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                shutil.rmtree(folder, ignore_errors=True)
+
+
+def is_alive(process: psutil.Process) -> bool:
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.Error:
+        return False
+
+
+def session_members(leader: int) -> list[psutil.Process]:
+    """The living processes of a session. It holds Ray's orphans too, which a walk of children would miss."""
+    members = []
+    for pid in psutil.pids():
+        with suppress(OSError, psutil.Error):
+            if os.getsid(pid) == leader and is_alive(process := psutil.Process(pid)):
+                members.append(process)
+    return members
+
+
+def kill(processes: Iterable[psutil.Process]) -> None:
+    for process in processes:
+        with suppress(psutil.Error):
+            process.kill()

@@ -1,0 +1,77 @@
+"""The Ray task that performs one run. It streams its start, its trace and its end, and opens no database."""
+
+import pickle
+import traceback
+from collections.abc import Iterator
+from functools import cache
+from time import monotonic
+
+import ray
+
+from solvers import driver
+from solvers.data import Dataset
+from solvers.kernels import share_cache_safely
+from solvers.registry import parse_method, parse_problem
+from solvers.stop import Stop
+from solvers.trace import Chunk
+from workers.instances import InstanceCache
+from workers.machine import ThreadLimit, describe_process
+from workers.messages import FRAME_BYTES, Failed, Message, Order, Started, frames, refusal, task_version
+
+_SMALL_INSTANCE = 2**20
+_GATHER_SECONDS = driver.CHUNK_SECONDS / 2
+_LONGEST_ERROR = 2000
+
+_instances = InstanceCache()
+_thread_limit = ThreadLimit()
+
+
+def perform(version: str, pickled_order: bytes, dataset: Dataset | None) -> Iterator[bytes]:
+    """Yield the frames of one attempt. This signature stays, so that any version can refuse any other."""
+    if version != task_version():
+        yield refusal(_node())
+        return
+    gathered: list[Message] = []
+    size, sent_at = 0, monotonic()
+    for message in _messages(pickle.loads(pickled_order), dataset):
+        gathered.append(message)
+        # Every item costs Ray as much as a tiny run, so such a run's trace goes with its outcome.
+        if isinstance(message, Chunk) and message.columns:
+            size += sum(column.nbytes for column in message.columns.values())
+            if size < FRAME_BYTES // 2 and monotonic() - sent_at < _GATHER_SECONDS:
+                continue
+        yield from frames(gathered)
+        gathered, size, sent_at = [], 0, monotonic()
+
+
+def _messages(order: Order, dataset: Dataset | None) -> Iterator[Message]:
+    try:
+        share_cache_safely()
+        building = order.instance not in _instances and order.memory > _SMALL_INSTANCE
+        provenance = {"node": _node(), **describe_process(), **_thread_limit.apply(order.threads)}
+        yield Started(provenance, building)
+        spec, method = parse_problem(order.problem), parse_method(order.solver)
+        problem = _instances.get(
+            order.instance,
+            lambda: spec.build(order.seed, dataset),
+            expected=order.memory,
+            bound=order.cache_bytes,
+        )
+        if building:
+            yield Chunk({}, iteration=0, seconds=0.0)
+        stop = Stop.parse(order.stop)
+        yield from driver.run(problem, method, stop, seed=order.seed, trace=order.trace, audit=order.audit)
+    except Exception as error:
+        yield Failed(_explain(error), traceback.format_exc())
+
+
+def _explain(error: Exception) -> str:
+    """The error as text that any database can store."""
+    name = "out of memory" if isinstance(error, MemoryError) else type(error).__name__
+    text = f"{name}: {error}" if str(error) else name
+    return text[:_LONGEST_ERROR].replace("\0", "\\0").encode(errors="backslashreplace").decode()
+
+
+@cache
+def _node() -> str:
+    return str(ray.get_runtime_context().get_node_id())
