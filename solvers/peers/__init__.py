@@ -1,0 +1,1 @@
+"""Other libraries' solvers as methods, to be raced under our certificates. They need the `peers` extra."""
