@@ -1,0 +1,49 @@
+"""The refusals of the service. The API sends each as an RFC 9457 problem document."""
+
+
+class ServiceError(Exception):
+    """A request that cannot be met. `field` is the dotted name of the input at fault, if there is one."""
+
+    status = 400
+
+    def __init__(self, message: str, *, field: str | None = None) -> None:
+        super().__init__(message)
+        self.message = message
+        self.field = field or None
+
+    def __str__(self) -> str:
+        return f"{self.field}: {self.message}" if self.field else self.message
+
+
+class Unauthorized(ServiceError):
+    status = 401
+
+
+class Forbidden(ServiceError):
+    status = 403
+
+
+class NotFound(ServiceError):
+    status = 404
+
+
+class Conflict(ServiceError):
+    status = 409
+
+
+class TooLarge(ServiceError):
+    status = 413
+
+
+class Invalid(ServiceError):
+    status = 422
+
+
+class QueueFull(ServiceError):
+    status = 429
+
+
+class Unavailable(ServiceError):
+    """The database cannot be reached, or cannot be written. Trying again later may succeed."""
+
+    status = 503

@@ -1,0 +1,30 @@
+"""What the service accepts. Each limit is a setting, and is checked before the work that it bounds."""
+
+from pydantic import BaseModel, ConfigDict, PositiveInt
+
+MIB = 2**20
+GIB = 2**30
+
+MAX_PAGE = 1000
+MAX_NESTING = 16
+MAX_NUMBER_LENGTH = 64
+"""Characters of one number in a JSON body."""
+
+
+class Limits(BaseModel):
+    model_config = ConfigDict(use_attribute_docstrings=True)
+
+    max_spec_bytes: PositiveInt = 4 * MIB
+    """The body of any request but an upload."""
+    max_upload_bytes: PositiveInt = GIB
+    """An uploaded dataset or archive, as sent."""
+    max_unpacked_bytes: PositiveInt = 4 * GIB
+    """An uploaded dataset or archive, unpacked."""
+    max_runs: PositiveInt = 200_000
+    """Runs in one experiment."""
+    max_queued: PositiveInt = 1_000_000
+    """Queued runs of all experiments."""
+    max_run_bytes: PositiveInt = 256 * GIB
+    """The estimated memory of one run."""
+    max_threads: PositiveInt = 256
+    """Threads of one run."""

@@ -1,0 +1,160 @@
+"""Snapshots of what is stored. They leave the store in place of rows, and are the API's responses."""
+
+from datetime import datetime
+from enum import StrEnum
+from typing import Any, Generic, Literal, TypeVar
+
+from pydantic import BaseModel, ConfigDict
+
+from solvers.data import DataShape
+from solvers.stop import StopReason
+
+T = TypeVar("T")
+
+
+class RunState(StrEnum):
+    QUEUED = "queued"
+    RUNNING = "running"
+    FINISHED = "finished"
+    FAILED = "failed"
+    CANCELLED = "cancelled"
+
+
+ExperimentState = Literal["queued", "running", "finished", "cancelled"]
+
+
+class Record(BaseModel):
+    model_config = ConfigDict(
+        frozen=True, use_attribute_docstrings=True, json_schema_serialization_defaults_required=True
+    )
+
+
+class Page(Record, Generic[T]):
+    items: list[T]
+    next_cursor: str | None
+    """Pass it as `cursor` for the next page; null on the last."""
+
+
+class Counts(Record):
+    queued: int = 0
+    running: int = 0
+    finished: int = 0
+    failed: int = 0
+    cancelled: int = 0
+
+
+class Progress(Record):
+    """How far an experiment has come."""
+
+    id: str
+    state: ExperimentState
+    """`finished` means that no run is left to do, though some may have failed."""
+    counts: Counts
+    runs: int
+    revision: int
+    """Grows whenever one of its runs changes state."""
+
+    @property
+    def done(self) -> bool:
+        return self.state in ("finished", "cancelled")
+
+
+class Experiment(Progress):
+    name: str
+    spec: dict[str, Any]
+    """The submitted spec with its defaults filled in. Submitting it again gives the same runs."""
+    preset: str | None = None
+    scale: str | None = None
+    warnings: list[str] = []
+    created_at: datetime
+    updated_at: datetime
+
+
+class Run(Record):
+    """One solver on one instance. While it runs, `iterations` and `seconds` say how far it has come."""
+
+    id: str
+    experiment_id: str
+    state: RunState
+    attempts: int = 0
+    seed: int
+    problem: dict[str, Any]
+    """Every resolved parameter of the problem."""
+    problem_label: str
+    instance: str
+    """Equal for runs on the same resolved problem and seed, in any experiment."""
+    solver: dict[str, Any]
+    """Every resolved parameter of the method, and its label."""
+    stop: dict[str, Any]
+    """The resolved stopping rule. With `target_from`, `target` appears once it is known."""
+    threads: int = 1
+    stop_reason: StopReason | None = None
+    iterations: int | None = None
+    inner_iterations: int | None = None
+    work: int | None = None
+    """Operator products or function evaluations."""
+    seconds: float | None = None
+    metrics: dict[str, float | None] = {}
+    """Recomputed from the returned point; null where not finite."""
+    audit: dict[str, Any] | None = None
+    warnings: list[str] = []
+    error: str | None = None
+    provenance: dict[str, Any] | None = None
+    reused_from: str | None = None
+    """The identical run whose result this one took."""
+    waiting: str | None = None
+    """Why a queued run cannot start yet."""
+    started_at: datetime | None = None
+    finished_at: datetime | None = None
+
+    @property
+    def label(self) -> str:
+        return self.solver["label"]
+
+
+class DatasetInfo(Record):
+    id: str
+    """Derived from the content: uploading the same data again gives the same id."""
+    name: str
+    rows: int
+    columns: int
+    stored: int
+    """Stored entries of A: rows × columns unless it is sparse."""
+    sparse: bool
+    image: bool
+    has_target: bool
+    extras: list[str]
+    names: list[str] | None
+    """The names of A's columns."""
+    report: dict[str, Any]
+    """How the file was read."""
+    bytes: int
+    sha256: str
+    created_at: datetime
+
+    @property
+    def shape(self) -> DataShape:
+        return DataShape(
+            self.rows, self.columns, self.stored, self.sparse, self.image, self.has_target, tuple(self.extras)
+        )
+
+
+class Node(Record):
+    id: str
+    address: str
+    cpus: float
+    memory: int
+    """Bytes that runs may use."""
+
+
+class Cluster(Record):
+    """The queue, and what the active scheduler last reported of Ray."""
+
+    ready: bool
+    """Whether a scheduler holds the lease and has nodes to run on."""
+    scheduler: str | None
+    code_version: str | None
+    nodes: list[Node]
+    cpus: float
+    in_flight: int
+    queued: int

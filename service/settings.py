@@ -1,0 +1,92 @@
+"""How a service is configured. Every field is also read from the variable INEXACT_<FIELD>."""
+
+from ipaddress import ip_address
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, SecretStr, field_validator
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+from sqlalchemy import URL, make_url
+from sqlalchemy.exc import ArgumentError
+
+from service.limits import Limits
+
+_DRIVERS = {"sqlite": "sqlite", "postgres": "postgresql+psycopg", "postgresql": "postgresql+psycopg"}
+
+
+class StartupError(Exception):
+    """A service cannot start as it is configured. The message is for whoever started it."""
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ip_address(host.strip("[]")).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
+
+
+class Settings(BaseSettings, Limits):
+    model_config = SettingsConfigDict(env_prefix="INEXACT_", env_ignore_empty=True, hide_input_in_errors=True)
+
+    host: str = "127.0.0.1"
+    port: Annotated[int, Field(ge=0, le=65535)] = 8000
+    role: Literal["all", "api", "scheduler"] = "all"
+    data_dir: Path = Path("inexact-data")
+    """Where the SQLite database lies when there is no `database_url`."""
+    database_url: Annotated[str | None, Field(repr=False)] = None
+    ray_address: str | None = None
+    """A Ray cluster to attach to; without it the scheduler starts its own on loopback."""
+    token: SecretStr | None = None
+    allowed_hosts: Annotated[tuple[str, ...], NoDecode] = ()
+    """Public names of the service, separated by commas, such as that of a reverse proxy in front of it."""
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+    log_format: Literal["auto", "json", "text"] = "auto"
+    """`auto` is text on a terminal and JSON lines elsewhere."""
+
+    @field_validator("allowed_hosts", mode="before")
+    @classmethod
+    def _split_hosts(cls, value: Any) -> Any:
+        names = value.split(",") if isinstance(value, str) else value
+        return tuple(name.strip().lower() for name in names if name.strip())
+
+    @field_validator("token")
+    @classmethod
+    def _fits_a_header(cls, token: SecretStr | None) -> SecretStr | None:
+        if token is None:
+            return None
+        text = token.get_secret_value().strip()  # a secret read from a file ends with a newline
+        if not text or not all("!" <= character <= "~" for character in text):
+            raise ValueError("must be printable ASCII without spaces")
+        return SecretStr(text)
+
+    @property
+    def database(self) -> URL:
+        """The database's address, with the driver that we ship. Printing it hides the password."""
+        if self.database_url is None:
+            return URL.create("sqlite", database=str(self.data_dir.expanduser().resolve() / "inexact.db"))
+        valid = "valid: sqlite:///FILE, postgresql://USER:PASSWORD@HOST/DATABASE"
+        try:
+            url = make_url(self.database_url)
+        except (ArgumentError, ValueError):
+            raise StartupError(f"the database URL cannot be read; {valid}") from None
+        backend = url.get_backend_name()
+        if backend not in _DRIVERS:
+            raise StartupError(f"{backend} databases are not supported; {valid}")
+        if backend == "sqlite" and url.database in (None, "", ":memory:"):
+            raise StartupError("the API and the scheduler share the database, so SQLite needs a file")
+        return url.set(drivername=_DRIVERS[backend])
+
+    def check_exposure(self) -> None:
+        """Refuse to offer the API beyond this machine without a token."""
+        if self.token is None and not is_loopback(self.host):
+            raise StartupError(
+                f"listening on {self.host} opens the service to other machines: set INEXACT_TOKEN "
+                "to a long random secret, or listen on 127.0.0.1"
+            )
+
+    def environment(self) -> dict[str, str]:
+        """The variables from which a child process reads these same settings."""
+        values = self.model_dump(exclude_none=True) | {"allowed_hosts": ",".join(self.allowed_hosts)}
+        if self.token is not None:
+            values["token"] = self.token.get_secret_value()
+        return {f"INEXACT_{name.upper()}": str(value) for name, value in values.items()}

@@ -1,0 +1,62 @@
+"""Column types that behave alike on SQLite and PostgreSQL."""
+
+import json
+from datetime import UTC, datetime
+from typing import Any
+
+from pydantic_core import PydanticSerializationError, from_json, to_json
+from sqlalchemy import BigInteger, DateTime, Dialect, Integer, Text, TypeDecorator
+
+Serial = BigInteger().with_variant(Integer(), "sqlite")  # SQLite numbers only an INTEGER key by itself
+
+
+def now() -> datetime:
+    return datetime.now(UTC)
+
+
+def _storable(text: str) -> str:
+    return text.replace("\0", "\ufffd").encode(errors="replace").decode()
+
+
+class Json(TypeDecorator[Any]):
+    """Strict JSON as text, which keeps key order and every digit. A non-finite number becomes null."""
+
+    impl = Text
+    cache_ok = True
+
+    def process_bind_param(self, value: Any, dialect: Dialect) -> str | None:
+        if value is None:
+            return None
+        try:
+            return to_json(value, inf_nan_mode="null", fallback=lambda array: array.tolist()).decode()
+        except PydanticSerializationError:  # a lone surrogate, as in a warning that quotes a file name
+            text = json.dumps(value, ensure_ascii=False, default=lambda array: array.tolist())
+            return to_json(json.loads(_storable(text)), inf_nan_mode="null").decode()
+
+    def process_result_value(self, value: str | None, dialect: Dialect) -> Any:
+        return None if value is None else from_json(value)
+
+
+class Prose(TypeDecorator[str]):
+    """Text that nobody validated, such as an exception's message. NUL and lone surrogates are replaced."""
+
+    impl = Text
+    cache_ok = True
+
+    def process_bind_param(self, value: str | None, dialect: Dialect) -> str | None:
+        return None if value is None else _storable(value)
+
+
+class Moment(TypeDecorator[datetime]):
+    """A time in UTC. SQLite keeps no zone, so it is put back on reading."""
+
+    impl = DateTime(timezone=True)
+    cache_ok = True
+
+    def process_bind_param(self, value: datetime | None, dialect: Dialect) -> datetime | None:
+        return None if value is None else value.astimezone(UTC)
+
+    def process_result_value(self, value: datetime | None, dialect: Dialect) -> datetime | None:
+        if value is None:
+            return None
+        return value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC)

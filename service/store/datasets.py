@@ -1,0 +1,69 @@
+"""Uploaded datasets, in the encoded form of `service.datasets.codec`."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from typing import Any
+
+from sqlalchemy import Connection, delete, insert, select
+
+from service.errors import Conflict, NotFound
+from service.records import DatasetInfo, Page
+from service.store import paging, parts
+from service.store.columns import now
+from service.store.tables import dataset_parts, datasets, runs
+from solvers.data import DataShape
+
+
+def describe(
+    blob: bytes, shape: DataShape, *, name: str, names: Sequence[str] | None, report: Mapping[str, Any]
+) -> DatasetInfo:
+    """The record of an encoded dataset. Make it before the transaction, which need not wait for the hash."""
+    sha256 = hashlib.sha256(blob).hexdigest()
+    return DatasetInfo.model_validate(
+        asdict(shape)
+        | {"id": sha256[:20], "name": name, "names": names, "report": report}
+        | {"bytes": len(blob), "sha256": sha256, "created_at": now()}
+    )
+
+
+def add(db: Connection, info: DatasetInfo, blob: bytes) -> None:
+    """Store a dataset, unless the same content is there already."""
+    if find(db, info.id) is None:
+        db.execute(insert(datasets), info.model_dump())
+        parts.write(db, dataset_parts.c.dataset_id, info.id, blob)
+
+
+def find(db: Connection, dataset_id: str) -> DatasetInfo | None:
+    row = db.execute(select(datasets).where(datasets.c.id == dataset_id)).mappings().first()
+    return None if row is None else _record(row)
+
+
+def get(db: Connection, dataset_id: str) -> DatasetInfo:
+    info = find(db, dataset_id)
+    if info is None:
+        raise NotFound(f"there is no dataset '{dataset_id}'")
+    return info
+
+
+def blob(db: Connection, dataset_id: str) -> bytes:
+    data = parts.read(db, dataset_parts.c.dataset_id, dataset_id)
+    if not data:
+        raise NotFound(f"there is no dataset '{dataset_id}'")
+    return data
+
+
+def page(db: Connection, limit: int, cursor: str | None = None) -> Page[DatasetInfo]:
+    return paging.page(db, select(datasets), datasets.c.pk, _record, limit, cursor, newest_first=True)
+
+
+def remove(db: Connection, dataset_id: str) -> None:
+    get(db, dataset_id)
+    user = db.scalar(select(runs.c.experiment_id).where(runs.c.dataset_id == dataset_id).limit(1))
+    if user is not None:
+        raise Conflict(f"the experiment '{user}' uses this dataset; delete it first")
+    db.execute(delete(datasets).where(datasets.c.id == dataset_id))
+
+
+def _record(row: Mapping[Any, Any]) -> DatasetInfo:
+    return DatasetInfo.model_validate(dict(row))

@@ -1,0 +1,140 @@
+"""Experiments: storing one with its runs, reading it, and what a user can do to it."""
+
+import secrets
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from itertools import islice
+from typing import Any
+
+from sqlalchemy import ColumnElement, Connection, bindparam, delete, insert, select, update
+
+from service.errors import Conflict, NotFound
+from service.records import Counts, Experiment, ExperimentState, Page, Progress, RunState
+from service.store import paging
+from service.store.columns import now
+from service.store.tables import experiments, runs, trace_chunks
+from service.store.transitions import NO_PROGRESS, move
+
+_BATCH = 2000
+_BY_ID = experiments.c.id == bindparam("id")
+_WHOLE = select(experiments).where(_BY_ID)
+_PROGRESS = select(*(experiments.c[name] for name in ["id", "stopped", "revision", *Counts.model_fields]))
+
+
+def new_id() -> str:
+    return secrets.token_hex(6)
+
+
+def run_id(experiment_id: str, position: int) -> str:
+    return f"{experiment_id}-{position}"
+
+
+def add(db: Connection, experiment: Mapping[str, Any], run_rows: Iterable[Mapping[str, Any]]) -> Experiment:
+    """Insert a row of `experiments` and the rows of its runs, which all have the same keys."""
+    moment = now()
+    db.execute(insert(experiments), {"created_at": moment, "updated_at": moment, **experiment})
+    counts: Counter[str] = Counter()
+    rows = iter(run_rows)
+    while batch := list(islice(rows, _BATCH)):
+        db.execute(insert(runs), batch)
+        counts.update(row["state"] for row in batch)
+    db.execute(update(experiments).where(experiments.c.id == experiment["id"]).values(counts))
+    return get(db, experiment["id"])
+
+
+def _progress(row: Mapping[Any, Any]) -> dict[str, Any]:
+    counts = {name: row[name] for name in Counts.model_fields}
+    state: ExperimentState
+    if counts["queued"] + counts["running"] == 0:
+        state = "cancelled" if row["stopped"] else "finished"
+    else:
+        state = "running" if counts["running"] + counts["finished"] + counts["failed"] else "queued"
+    return {**row, "state": state, "counts": counts, "runs": sum(counts.values())}
+
+
+def _record(row: Mapping[Any, Any]) -> Experiment:
+    return Experiment.model_validate(_progress(row))
+
+
+def _row(db: Connection, query: Any, experiment_id: str) -> Mapping[Any, Any]:
+    row = db.execute(query, {"id": experiment_id}).mappings().first()
+    if row is None:
+        raise NotFound(f"there is no experiment '{experiment_id}'")
+    return row
+
+
+def get(db: Connection, experiment_id: str) -> Experiment:
+    return _record(_row(db, _WHOLE, experiment_id))
+
+
+def progress(db: Connection, experiment_id: str) -> Progress:
+    """The experiment without its spec, which may be large."""
+    return Progress.model_validate(_progress(_row(db, _PROGRESS.where(_BY_ID), experiment_id)))
+
+
+def page(db: Connection, limit: int, cursor: str | None = None) -> Page[Experiment]:
+    return paging.page(db, select(experiments), experiments.c.pk, _record, limit, cursor, newest_first=True)
+
+
+def replay(db: Connection, key: str | None, request_hash: str) -> Experiment | None:
+    """The experiment that an earlier request with this idempotency key made, if there was one."""
+    if key is None:
+        return None
+    row = db.execute(select(experiments).where(experiments.c.idempotency_key == key)).mappings().first()
+    if row is not None and row["request_hash"] != request_hash:
+        raise Conflict(f"it made the experiment '{row['id']}' from another request", field="Idempotency-Key")
+    return None if row is None else _record(row)
+
+
+def _cancel(db: Connection, which: ColumnElement[bool]) -> list[str]:
+    """The scheduler sees the new state when it next looks at its runs in flight, and ends their tasks."""
+    ended = {"blocked": False, "waiting": None, "finished_at": now()}
+    queued = move(db, RunState.QUEUED, RunState.CANCELLED, which, **ended)
+    return queued + move(db, RunState.RUNNING, RunState.CANCELLED, which, **ended)
+
+
+def cancel(db: Connection, experiment_id: str) -> Experiment:
+    """Cancel what is left to do. An experiment that has finished stays so."""
+    if _cancel(db, runs.c.experiment_id == experiment_id):
+        db.execute(update(experiments).where(experiments.c.id == experiment_id).values(stopped=True))
+    return get(db, experiment_id)
+
+
+def cancel_run(db: Connection, run_id: str) -> None:
+    """Cancel a run unless it has ended, and with it the runs that wait for its objective."""
+    cancelled = _cancel(db, runs.c.id == run_id)
+    while cancelled:
+        cancelled = _cancel(db, runs.c.depends_on.in_(cancelled))
+
+
+def waiting_for(label: str) -> str:
+    return f"waits for the objective that {label} reaches on the same instance"
+
+
+def retry(db: Connection, experiment_id: str) -> Experiment:
+    """Queue the failed and cancelled runs again, each with a clean trace."""
+    ours = runs.c.experiment_id == experiment_id
+    ended = (RunState.FAILED, RunState.CANCELLED)
+    again = (ours, runs.c.state.in_([state.value for state in ended]))
+    db.execute(delete(trace_chunks).where(trace_chunks.c.run_id.in_(select(runs.c.id).where(*again))))
+    source = runs.alias("source")
+    unmet = db.execute(
+        select(runs.c.id, runs.c.stop)
+        .join(source, source.c.id == runs.c.depends_on)
+        .where(*again, source.c.state != RunState.FINISHED.value)
+    ).all()
+    for state in ended:
+        move(db, state, RunState.QUEUED, ours, crashes=0, blocked=False, waiting=None, **NO_PROGRESS)
+    if unmet:
+        db.execute(
+            update(runs).where(runs.c.id == bindparam("run")).values(blocked=True, waiting=bindparam("why")),
+            [{"run": row.id, "why": waiting_for(row.stop["target_from"])} for row in unmet],
+        )
+    db.execute(update(experiments).where(experiments.c.id == experiment_id).values(stopped=False))
+    return get(db, experiment_id)
+
+
+def remove(db: Connection, experiment_id: str) -> None:
+    """Delete an experiment with its runs, traces and solutions. Its datasets stay."""
+    progress(db, experiment_id)
+    db.execute(delete(experiments).where(experiments.c.id == experiment_id))

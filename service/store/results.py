@@ -1,0 +1,63 @@
+"""Traces and solutions, which are kept apart from the run summaries that listings read."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from sqlalchemy import Connection, delete, insert, literal, select
+
+from service.errors import NotFound
+from service.store import codec, parts, runs
+from service.store.tables import runs as run_table
+from service.store.tables import solution_parts, trace_chunks
+from solvers.data import Array
+from solvers.problem import Solution
+from solvers.trace import join
+
+
+def chunk_row(run_id: str, attempt: int, sequence: int, columns: Mapping[str, Array]) -> dict[str, Any]:
+    """A row of `trace_chunks`. Make it before the transaction, which need not wait for the compression."""
+    rows = len(next(iter(columns.values()), ()))
+    data = codec.encode_trace(columns)
+    return {"run_id": run_id, "attempt": attempt, "sequence": sequence, "rows": rows, "data": data}
+
+
+def add_solution(db: Connection, run_id: str, blob: bytes) -> None:
+    """Store the result of `codec.encode_solution`."""
+    parts.write(db, solution_parts.c.run_id, run_id, blob)
+
+
+def copy(db: Connection, source_id: str, run_id: str, attempt: int) -> None:
+    """Give a run its own copy of a finished run's trace and solution, which outlives the source."""
+    db.execute(delete(trace_chunks).where(trace_chunks.c.run_id == run_id))
+    chunk, part = trace_chunks.c, solution_parts.c
+    chunks = select(literal(run_id), literal(attempt), chunk.sequence, chunk.rows, chunk.data)
+    db.execute(insert(trace_chunks).from_select(list(chunk), chunks.where(*_latest_attempt(source_id))))
+    solution = select(literal(run_id), part.sequence, part.data).where(part.run_id == source_id)
+    db.execute(insert(solution_parts).from_select(list(part), solution))
+
+
+def _latest_attempt(run_id: str) -> tuple[Any, ...]:
+    attempt = select(run_table.c.attempts).where(run_table.c.id == run_id).scalar_subquery()
+    return trace_chunks.c.run_id == run_id, trace_chunks.c.attempt == attempt
+
+
+def trace_blobs(db: Connection, run_id: str) -> Iterator[bytes]:
+    """The encoded chunks of the run's latest attempt, in order."""
+    query = select(trace_chunks.c.data).where(*_latest_attempt(run_id)).order_by(trace_chunks.c.sequence)
+    return iter(db.scalars(query))
+
+
+def trace(db: Connection, run_id: str) -> dict[str, Array]:
+    """The columns recorded so far in the run's latest attempt; none before it starts."""
+    return join(codec.decode_trace(blob) for blob in trace_blobs(db, run_id))
+
+
+def solution_blob(db: Connection, run_id: str) -> bytes:
+    return parts.read(db, solution_parts.c.run_id, run_id)
+
+
+def solution(db: Connection, run_id: str) -> Solution:
+    blob = solution_blob(db, run_id)
+    if not blob:
+        raise NotFound(f"the run is {runs.get(db, run_id).state}; only a finished run has a solution")
+    return codec.decode_solution(blob)

@@ -1,0 +1,53 @@
+"""Reading runs."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from sqlalchemy import Connection, select, tuple_
+
+from service.errors import NotFound
+from service.records import Page, Run
+from service.store import paging
+from service.store.tables import runs
+
+_SUMMARY = select(runs.c.pk, runs.c.revision, runs.c.target, *(runs.c[name] for name in Run.model_fields))
+
+
+def record(row: Mapping[Any, Any]) -> Run:
+    fields = dict(row)
+    if fields["target"] is not None:
+        fields["stop"] = fields["stop"] | {"target": fields["target"]}
+    return Run.model_validate(fields)
+
+
+def get(db: Connection, run_id: str) -> Run:
+    row = db.execute(_SUMMARY.where(runs.c.id == run_id)).mappings().first()
+    if row is None:
+        raise NotFound(f"there is no run '{run_id}'")
+    return record(row)
+
+
+def page(db: Connection, limit: int, cursor: str | None = None, **equal: str | None) -> Page[Run]:
+    """Runs in the order of submission. `equal` filters by columns; None admits every value."""
+    filters = [runs.c[name] == str(value) for name, value in equal.items() if value is not None]
+    return paging.page(db, _SUMMARY.where(*filters), runs.c.pk, record, limit, cursor)
+
+
+def of_experiments(db: Connection, experiment_ids: Sequence[str]) -> list[Run]:
+    """Every run of these experiments, each experiment's in the order problems × seeds × solvers."""
+    found = []
+    for experiment_id in dict.fromkeys(experiment_ids):
+        rows = db.execute(_SUMMARY.where(runs.c.experiment_id == experiment_id).order_by(runs.c.pk))
+        names = list(rows.keys())
+        found += [record(dict(zip(names, row, strict=True))) for row in rows.all()]
+    return found
+
+
+def changed(
+    db: Connection, experiment_id: str, after: tuple[int, int], limit: int
+) -> list[tuple[tuple[int, int], Run]]:
+    """Runs in the order of their last change of state, each with the position to pass as `after`."""
+    order = (runs.c.revision, runs.c.pk)
+    query = _SUMMARY.where(runs.c.experiment_id == experiment_id, tuple_(*order) > after)
+    rows = db.execute(query.order_by(*order).limit(limit)).mappings()
+    return [((row["revision"], row["pk"]), record(row)) for row in rows]

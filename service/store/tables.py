@@ -1,0 +1,171 @@
+"""The schema. A change here needs a migration in migrations/versions; a test compares the two."""
+
+from sqlalchemy import (
+    BigInteger,
+    Boolean,
+    Column,
+    Double,
+    ForeignKey,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Table,
+    Text,
+)
+
+from service.store.columns import Json, Moment, Prose, Serial
+
+metadata = MetaData(
+    naming_convention={
+        "ix": "ix_%(table_name)s_%(column_0_name)s",
+        "uq": "uq_%(table_name)s_%(column_0_name)s",
+        "fk": "fk_%(table_name)s_%(column_0_name)s",
+        "pk": "pk_%(table_name)s",
+    }
+)
+
+experiments = Table(
+    "experiments",
+    metadata,
+    Column("pk", Serial, primary_key=True),
+    Column("id", Text, nullable=False, unique=True),
+    Column("name", Prose, nullable=False),
+    Column("spec", Json, nullable=False),
+    Column("preset", Text),
+    Column("scale", Text),
+    Column("warnings", Json, nullable=False),
+    Column("idempotency_key", Text, unique=True),
+    Column("request_hash", Text),
+    Column("stopped", Boolean, nullable=False, default=False),  # cancelled as a whole, and not retried since
+    # Its runs in each state. Only `transitions.move` changes these, so a status never counts rows.
+    Column("queued", Integer, nullable=False, default=0, index=True),
+    Column("running", Integer, nullable=False, default=0, index=True),
+    Column("finished", Integer, nullable=False, default=0),
+    Column("failed", Integer, nullable=False, default=0),
+    Column("cancelled", Integer, nullable=False, default=0),
+    Column("revision", BigInteger, nullable=False, default=0),
+    Column("created_at", Moment, nullable=False),
+    Column("updated_at", Moment, nullable=False),
+    sqlite_autoincrement=True,
+)
+
+datasets = Table(
+    "datasets",
+    metadata,
+    Column("pk", Serial, primary_key=True),
+    Column("id", Text, nullable=False, unique=True),
+    Column("name", Prose, nullable=False),
+    Column("rows", BigInteger, nullable=False),
+    Column("columns", BigInteger, nullable=False),
+    Column("stored", BigInteger, nullable=False),
+    Column("sparse", Boolean, nullable=False),
+    Column("image", Boolean, nullable=False),
+    Column("has_target", Boolean, nullable=False),
+    Column("extras", Json, nullable=False),
+    Column("names", Json),
+    Column("report", Json, nullable=False),
+    Column("bytes", BigInteger, nullable=False),
+    Column("sha256", Text, nullable=False),
+    Column("created_at", Moment, nullable=False),
+    sqlite_autoincrement=True,
+)
+
+dataset_parts = Table(
+    "dataset_parts",
+    metadata,
+    Column("dataset_id", Text, ForeignKey("datasets.id", ondelete="CASCADE"), primary_key=True),
+    Column("sequence", Integer, primary_key=True),
+    Column("data", LargeBinary, nullable=False),
+)
+
+runs = Table(
+    "runs",
+    metadata,
+    Column("pk", Serial, primary_key=True),  # the order of listings and claims; never used twice
+    Column("id", Text, nullable=False, unique=True),
+    Column("experiment_id", Text, ForeignKey("experiments.id", ondelete="CASCADE"), nullable=False),
+    # What to run. It is fixed at submission.
+    Column("kind", Text, nullable=False),
+    Column("method", Text, nullable=False),
+    Column("seed", BigInteger, nullable=False),
+    Column("problem", Json, nullable=False),
+    Column("problem_label", Text, nullable=False),
+    Column("instance", Text, nullable=False),
+    Column("dataset_id", Text, ForeignKey("datasets.id")),
+    Column("solver", Json, nullable=False),
+    Column("stop", Json, nullable=False),  # with `target_from` where the run depends on another
+    Column("trace", Text, nullable=False),
+    Column("audited", Boolean, nullable=False),
+    Column("threads", Integer, nullable=False),
+    Column("memory", BigInteger, nullable=False),  # bytes beyond a worker's own
+    Column("reuse", Boolean, nullable=False),
+    Column("fingerprint", Text, nullable=False),  # decides the result, with `target` and `code_version`
+    Column("depends_on", Text),  # the id of the run that `target_from` names
+    # Where it stands in the queue.
+    Column("state", Text, nullable=False),
+    Column(
+        "revision", BigInteger, nullable=False, default=0
+    ),  # the experiment's, when the state last changed
+    Column("blocked", Boolean, nullable=False, default=False),  # queued, but not to be claimed
+    Column("waiting", Prose),
+    Column("attempts", Integer, nullable=False, default=0),  # only ever grows: it fences late messages
+    Column("crashes", Integer, nullable=False, default=0),  # attempts lost since submission or retry
+    Column("target", Double),  # the objective that `depends_on` reached
+    Column("code_version", Text),  # of the code that ran it
+    # How it went.
+    Column("stop_reason", Text),
+    Column("iterations", BigInteger),
+    Column("inner_iterations", BigInteger),
+    Column("work", BigInteger),
+    Column("seconds", Double),
+    Column("metrics", Json, nullable=False, default={}),
+    Column("audit", Json),
+    Column("warnings", Json, nullable=False),  # until it finishes, those of `Method.admit`
+    Column("error", Prose),
+    Column("provenance", Json),
+    Column("reused_from", Text),
+    Column("started_at", Moment),
+    Column("finished_at", Moment),
+    Index("ix_runs_experiment", "experiment_id", "pk"),
+    Index("ix_runs_claim", "experiment_id", "state", "blocked", "pk"),
+    Index("ix_runs_revision", "experiment_id", "revision", "pk"),
+    Index("ix_runs_state", "state", "pk"),
+    Index("ix_runs_kind", "kind", "pk"),
+    Index("ix_runs_method", "method", "pk"),
+    Index("ix_runs_stop_reason", "stop_reason", "pk"),
+    Index("ix_runs_fingerprint", "fingerprint", "state"),
+    Index("ix_runs_depends_on", "depends_on"),
+    Index("ix_runs_dataset", "dataset_id"),
+    sqlite_autoincrement=True,
+)
+
+trace_chunks = Table(
+    "trace_chunks",
+    metadata,
+    Column("run_id", Text, ForeignKey("runs.id", ondelete="CASCADE"), primary_key=True),
+    Column("attempt", Integer, primary_key=True),
+    Column("sequence", Integer, primary_key=True),
+    Column("rows", Integer, nullable=False),
+    Column("data", LargeBinary, nullable=False),
+)
+
+solution_parts = Table(
+    "solution_parts",
+    metadata,
+    Column("run_id", Text, ForeignKey("runs.id", ondelete="CASCADE"), primary_key=True),
+    Column("sequence", Integer, primary_key=True),
+    Column("data", LargeBinary, nullable=False),
+)
+
+# One row, which the migration inserts.
+lease = Table(
+    "lease",
+    metadata,
+    Column("id", Integer, primary_key=True, autoincrement=False),
+    Column("holder", Text),
+    Column("epoch", BigInteger, nullable=False),  # grows with each change of holder
+    Column("expires", Double, nullable=False),  # by `database.clock`
+    Column("code_version", Text),
+    Column("nodes", Json),  # a list of `records.Node`; empty or null while Ray is down
+)
