@@ -12,7 +12,7 @@ from solvers.data import Array
 TraceMode = Literal["auto", "full"]
 
 EARLY_ITERATIONS = 200
-SPACING = 1.02
+SPACING = 1.03
 MAX_FULL_ROWS = 1_000_000
 """A full trace goes on with automatic spacing after this many iterations."""
 _CHUNK_CELLS = 8_000  # 64 kB, under the size at which Ray stops sending an item inline

@@ -50,11 +50,17 @@ class LassoProx(Subproblem):
         self.u = self.Ax - self.b
         self.Atu = np.empty_like(self.x)
         self.move, self.Amove = np.zeros_like(self.x), np.zeros_like(self.u)
+        self.lengths, self.margins = self.A.column_norms(), np.zeros_like(self.x)
         self.updates = 0
         self.gradient_norm = self.residual = self.floor = 0.0
         self._sweep()
 
-    def _sweep(self, steps: int = 0, goal: float = 0.0) -> int:
+    def _sweep(self) -> None:
+        """Evaluate at a new u."""
+        self.margins[:] = 0.0
+        self._descend()
+
+    def _descend(self, steps: int = 0, goal: float = 0.0) -> int:
         """Evaluate at u; if A is dense, after up to `steps` compiled gradient steps, which it counts."""
         taken = 0
         if self.columns is None:
@@ -63,7 +69,8 @@ class LassoProx(Subproblem):
         else:
             self.p, self.Ap, taken, self.gradient_norm, self.residual = lasso_kernels.descend(
                 *(self.columns, self.b, self.problem.gamma, self.steps, self.x, self.Ax, self.Ap),
-                *(self.u, self.Atu, self.move, self.Amove, 1 / self.lipschitz, goal, steps),
+                *(self.u, self.Atu, self.move, self.Amove, self.lengths, self.margins),
+                *(1 / self.lipschitz, goal, steps),
             )
             self.A.work.count += 2 * max(taken, 1)
         # Below this, ∇ψ is rounding error or a gradient step no longer changes u.
@@ -94,7 +101,7 @@ class LassoProx(Subproblem):
             self._threshold()
         elif not follows:
             self.updates = 0
-            self._sweep()
+            self._renew()
         else:
             self.updates += 1
             self.A.work.count += 1
@@ -102,6 +109,10 @@ class LassoProx(Subproblem):
                 *(self.columns, self.b, self.problem.gamma, self.steps, z, self.Ax),
                 *(self.u, self.Atu, self.move, self.Amove),
             )
+
+    def _renew(self) -> None:
+        """Evaluate afresh at the same u."""
+        self._sweep()
 
     @abstractmethod
     def minimize(self, goal: float) -> None:
@@ -152,7 +163,7 @@ class LassoProx(Subproblem):
 
     def _twin(self) -> "LassoProx":
         twin = copy.copy(self)
-        for name in ("u", "Atu", "move", "Amove"):
+        for name in ("u", "Atu", "move", "Amove", "margins"):
             setattr(twin, name, getattr(self, name).copy())
         return twin
 
@@ -184,6 +195,9 @@ class LassoProx(Subproblem):
 class Gradient(LassoProx):
     """The paper's inner solver: gradient descent on ψ with step 1/L."""
 
+    def _renew(self) -> None:
+        self._descend()  # only its own steps have moved u, so the margins hold
+
     def minimize(self, goal: float) -> None:
         while self._short_of(goal):
             if self.columns is None:
@@ -192,7 +206,7 @@ class Gradient(LassoProx):
                 self.ctx.tick()
             else:
                 batch = min(1 + _ENTRIES_A_BATCH // self.columns.size, 2_000)
-                self.ctx.tick(self._sweep(batch, max(goal, self.floor)))
+                self.ctx.tick(self._descend(batch, max(goal, self.floor)))
 
 
 @PROXIMAL.register("accelerated", *_KINDS)

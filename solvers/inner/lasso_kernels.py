@@ -37,6 +37,34 @@ def _norms(b: Array, u: Array, Ap: Array, move: Array, steps: Array) -> tuple[fl
 
 
 @kernel
+def _read(
+    columns: Array, chosen: Array, gamma: float, steps: Array, x: Array, u: Array, Atu: Array, Amove: Array
+) -> None:
+    """Aᵀu and A·move on the chosen columns. Four are added up from cache while the next four arrive."""
+    Amove[:] = 0.0
+    whole = chosen.size - chosen.size % 4
+    j0 = j1 = j2 = j3 = 0
+    m0 = m1 = m2 = m3 = 0.0
+    for start in range(0, whole, 4):
+        k0, k1, k2, k3 = chosen[start], chosen[start + 1], chosen[start + 2], chosen[start + 3]
+        d0 = d1 = d2 = d3 = 0.0
+        for i in range(u.size):
+            d0 += columns[k0, i] * u[i]
+            d1 += columns[k1, i] * u[i]
+            d2 += columns[k2, i] * u[i]
+            d3 += columns[k3, i] * u[i]
+            Amove[i] += m0 * columns[j0, i] + m1 * columns[j1, i] + m2 * columns[j2, i] + m3 * columns[j3, i]
+        j0, j1, j2, j3 = k0, k1, k2, k3
+        Atu[j0], Atu[j1], Atu[j2], Atu[j3] = d0, d1, d2, d3
+        m0, m1 = _move(x[j0], steps[j0], d0, gamma), _move(x[j1], steps[j1], d1, gamma)
+        m2, m3 = _move(x[j2], steps[j2], d2, gamma), _move(x[j3], steps[j3], d3, gamma)
+    for j in chosen[whole:]:
+        Atu[j] = dot(columns[j], u)
+    for j in chosen[max(whole - 4, 0) :]:
+        _add(Amove, _move(x[j], steps[j], Atu[j], gamma), columns[j])
+
+
+@kernel
 def descend(
     columns: Array,
     b: Array,
@@ -49,26 +77,39 @@ def descend(
     Atu: Array,
     move: Array,
     Amove: Array,
+    lengths: Array,
+    margins: Array,
     rate: float,
     goal: float,
     most: int,
 ) -> tuple[Array, Array, int, float, float]:
-    """Up to `most` gradient steps on ψ; with 0 it only evaluates. Each reads A once, for Aᵀu and A·p together."""
-    p, Ap = np.empty(x.size), Ap_before.copy()
+    """Up to `most` gradient steps on ψ; with 0 it only evaluates. Each reads A once, for Aᵀu and A·p together.
+
+    `margins[j]` is how far u may yet travel before |Aⱼᵀu| can reach γ, and `lengths[j]` is ‖Aⱼ‖. While the
+    margin is positive and xⱼ = 0, pⱼ is 0 too, so column j is not read and its entry of Aᵀu is left behind.
+    """
+    p, Ap, awake = np.empty(x.size), Ap_before.copy(), np.empty(x.size, dtype=np.int64)
     taken = 0
     while True:
+        travelled = 0.0
         if most:
             taken += 1
             for i in range(u.size):
-                u[i] -= rate * (u[i] + b[i] - Ap[i])
-        for i in range(u.size):
-            Amove[i] = 0.0
+                change = rate * (u[i] + b[i] - Ap[i])
+                u[i] -= change
+                travelled += change * change
+            travelled = math.sqrt(travelled)
+        count = 0
         for j in range(x.size):
-            Atu[j] = dot(columns[j], u)
+            margins[j] -= travelled
+            awake[count] = j
+            count += (x[j] != 0) | (not margins[j] > 0)
+        _read(columns, awake[:count], gamma, steps, x, u, Atu, Amove)
+        for j in awake[:count]:
+            margins[j] = (gamma - abs(Atu[j])) / lengths[j]
+        for j in range(x.size):
             move[j] = _move(x[j], steps[j], Atu[j], gamma)
             p[j] = x[j] + move[j]
-            if move[j] != 0:
-                _add(Amove, move[j], columns[j])
         for i in range(u.size):
             Ap[i] = Ax[i] + Amove[i]
         gradient, residual = _norms(b, u, Ap, move, steps)
