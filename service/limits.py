@@ -22,9 +22,20 @@ class Limits(BaseModel):
     """An uploaded dataset or archive, unpacked."""
     max_runs: PositiveInt = 200_000
     """Runs in one experiment."""
+    max_expanded_bytes: PositiveInt = GIB
+    """The parameters of all the runs of one experiment, as JSON."""
     max_queued: PositiveInt = 1_000_000
     """Queued runs of all experiments."""
     max_run_bytes: PositiveInt = 256 * GIB
     """The estimated memory of one run."""
     max_threads: PositiveInt = 256
     """Threads of one run."""
+
+
+def size_text(nbytes: float) -> str:
+    """A number of bytes for a message, such as 1.5 GiB."""
+    for unit in ("bytes", "KiB", "MiB", "GiB"):
+        if nbytes < 1024:
+            return f"{nbytes:.4g} {unit}"
+        nbytes /= 1024
+    return f"{nbytes:.4g} TiB"

@@ -30,9 +30,12 @@ class Record(BaseModel):
 
 
 class Page(Record, Generic[T]):
+    """Pass `next_cursor` as `cursor` for the next page; it is null on the last."""
+
+    model_config = ConfigDict(use_attribute_docstrings=False)  # Page[...] has no source to read them from
+
     items: list[T]
     next_cursor: str | None
-    """Pass it as `cursor` for the next page; null on the last."""
 
 
 class Counts(Record):
@@ -68,6 +71,18 @@ class Experiment(Progress):
     warnings: list[str] = []
     created_at: datetime
     updated_at: datetime
+
+
+class Estimate(Record):
+    """What a spec would run. `problems` and `solvers` are counted with their grids expanded."""
+
+    runs: int
+    problems: int
+    seeds: int
+    solvers: int
+    memory: int
+    """The bytes that the largest run needs beyond a worker's own, roughly and from above."""
+    warnings: list[str]
 
 
 class Run(Record):

@@ -1,0 +1,57 @@
+"""The application: its routers, and the layers that every request passes."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+from fastapi import FastAPI
+from fastapi_offline import FastAPIOffline
+
+from service.api import access, catalog, events, experiments, health, openapi, problems, results, runs
+from service.api.bodies import InputLimits
+from service.api.headers import SecurityHeaders
+from service.api.metrics import Metrics, Observer
+from service.settings import Settings
+from service.store import Store
+from service.version import release
+
+ROUTERS = (
+    experiments.router,
+    events.router,
+    runs.router,
+    results.router,
+    catalog.router,
+    health.router,
+    access.router,
+)
+
+
+def create_app(settings: Settings) -> FastAPI:
+    """Open the database, creating or upgrading its schema, and serve it. Raises StartupError."""
+    settings.check_exposure()
+    store = Store.open(settings)
+
+    @asynccontextmanager
+    async def lifespan(_: FastAPI) -> AsyncIterator[None]:
+        with store:
+            yield
+
+    app = FastAPIOffline(
+        title="Inexact",
+        summary="Experiments with inexact optimization methods",
+        version=release(),
+        lifespan=lifespan,
+        redoc_url=None,
+        swagger_ui_parameters={"validatorUrl": None, "defaultModelsExpandDepth": 0},
+        generate_unique_id_function=lambda route: route.name,
+    )
+    app.state.settings, app.state.store, app.state.metrics = settings, store, Metrics(store)
+    for router in ROUTERS:
+        app.include_router(router)
+    problems.install(app)
+    openapi.install(app)
+    # A request meets these from the last to the first.
+    app.add_middleware(InputLimits, limits=settings)
+    app.add_middleware(access.Gate, settings=settings)
+    app.add_middleware(Observer, metrics=app.state.metrics)
+    app.add_middleware(SecurityHeaders)
+    return app

@@ -1,0 +1,31 @@
+"""The catalogue: what this installation can run."""
+
+from functools import cache
+from typing import Any
+
+from fastapi import APIRouter
+
+from service.records import Record
+from solvers import registry
+
+router = APIRouter(tags=["catalogue"])
+
+
+class Catalog(Record):
+    problems: list[dict[str, Any]]
+    """Each family's `name`, `description`, `schema`, `metrics`, `stop_metrics`, `methods` and `examples`."""
+    methods: list[dict[str, Any]]
+    """Each method's `name`, `description`, `schema`, `source`, and the families that it `solves`."""
+    presets: list[dict[str, Any]]
+    """The papers' experiments, by `name`."""
+
+
+@cache
+def _catalog() -> Catalog:
+    return Catalog(**registry.catalog(), presets=[])
+
+
+@router.get("/v1/catalog")
+def get_catalog() -> Catalog:
+    """Problem families, methods and presets, with their parameters and what solves what."""
+    return _catalog()

@@ -1,0 +1,83 @@
+"""Submitting experiments, and what can be done to one."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Depends, Query, Request, Response
+
+from service import strictjson, submission
+from service.api.deps import Id, IdempotencyKey, Options, Paging, SettingsDep, StoreDep
+from service.api.openapi import SPEC_BODY
+from service.records import Estimate, Experiment, Page
+from service.store import experiments
+
+router = APIRouter(prefix="/v1/experiments", tags=["experiments"])
+
+
+class SubmitOptions(Options):
+    dry_run: bool = False
+    """Validate the spec and count its runs and memory, but store nothing."""
+
+
+async def _body(request: Request) -> bytes:
+    return await request.body()
+
+
+@router.post(
+    "",
+    status_code=202,
+    response_model=Experiment,
+    responses={200: {"model": Estimate, "description": "The answer to a dry run"}},
+    openapi_extra=SPEC_BODY,
+)
+def submit(
+    body: Annotated[bytes, Depends(_body)],
+    options: Annotated[SubmitOptions, Query()],
+    store: StoreDep,
+    settings: SettingsDep,
+    response: Response,
+    idempotency_key: IdempotencyKey = None,
+) -> Experiment | Response:
+    """Queue every solver on every problem, for every seed. The reply comes once all of it is stored."""
+    document = strictjson.loads(body)
+    if options.dry_run:
+        estimate = submission.plan(store, settings, document).estimate()
+        return Response(estimate.model_dump_json(), media_type="application/json")
+    experiment = submission.submit(store, settings, document, idempotency_key=idempotency_key)
+    response.headers["Location"] = f"{router.prefix}/{experiment.id}"
+    return experiment
+
+
+@router.get("")
+def list_experiments(paging: Annotated[Paging, Query()], store: StoreDep) -> Page[Experiment]:
+    """Experiments, the newest first."""
+    with store.read() as db:
+        return experiments.page(db, paging.limit, paging.cursor)
+
+
+@router.get("/{experiment_id}")
+def get_experiment(experiment_id: Id, store: StoreDep) -> Experiment:
+    with store.read() as db:
+        return experiments.get(db, experiment_id)
+
+
+@router.post("/{experiment_id}/cancel")
+def cancel_experiment(experiment_id: Id, store: StoreDep) -> Experiment:
+    """Cancel the queued and running runs. Finished ones keep their results."""
+    with store.write() as db:
+        return experiments.cancel(db, experiment_id)
+
+
+@router.post("/{experiment_id}/retry")
+def retry_experiment(experiment_id: Id, store: StoreDep, settings: SettingsDep) -> Experiment:
+    """Queue the failed and cancelled runs again."""
+    with store.write() as db:
+        counts = experiments.progress(db, experiment_id).counts
+        submission.check_room(db, settings, counts.failed + counts.cancelled)
+        return experiments.retry(db, experiment_id)
+
+
+@router.delete("/{experiment_id}", status_code=204)
+def delete_experiment(experiment_id: Id, store: StoreDep) -> None:
+    """Remove an experiment with its runs, traces and solutions. Its running runs end; its datasets stay."""
+    with store.write() as db:
+        experiments.remove(db, experiment_id)

@@ -1,0 +1,103 @@
+"""The fields of a spec. The registry validates the entries of `problems` and `solvers`."""
+
+from collections import Counter
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+from pydantic import Field, StrictInt, StringConstraints, field_validator
+
+from solvers.params import Params, SpecError
+from solvers.stop import Stop
+from solvers.trace import TraceMode
+
+Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=200)]
+Entries = Annotated[list[dict[str, Any]], Field(min_length=1)]
+Seed = Annotated[StrictInt, Field(ge=0, le=2**53)]  # what every JSON reader keeps exactly
+Threads = Annotated[int, Field(ge=1)]
+
+
+def _stop(cls: type[Stop], given: Any) -> Stop:
+    if not isinstance(given, Mapping):
+        raise SpecError("", 'must be an object such as {"tol": 1e-6, "max_seconds": 60}')
+    if "target_from" in given and cls is Stop:
+        raise SpecError("target_from", "belongs in the `stop` of a solver entry")
+    return cls.parse(given)
+
+
+class SolverStop(Stop):
+    """A solver's own stopping rule. The fields that it gives replace the experiment's."""
+
+    target_from: Name | None = None
+    """Stop at the objective that the solver with this label reached on the same instance."""
+
+
+class ProblemOptions(Params):
+    """What a problem entry may hold besides its family's parameters."""
+
+    label: Name | None = None
+    """The name in tables and figures. `{n}` in it stands for the grid's value of n."""
+    stop: Stop | None = None
+    """The fields that it gives replace the experiment's, on this problem."""
+
+    @field_validator("stop", mode="before")
+    @classmethod
+    def _read_stop(cls, given: Any) -> Stop | None:
+        return None if given is None else _stop(Stop, given)
+
+
+class SolverOptions(Params):
+    """What a solver entry may hold besides its method's parameters."""
+
+    label: Name | None = None
+    """The name in tables and figures. `{mu}` in it stands for the grid's value of mu."""
+    stop: SolverStop | None = None
+    threads: Threads | None = None
+    """Replaces the experiment's `threads`."""
+
+    @field_validator("stop", mode="before")
+    @classmethod
+    def _read_stop(cls, given: Any) -> Stop | None:
+        return None if given is None else _stop(SolverStop, given)
+
+
+class ExperimentSpec(Params):
+    """Every solver on every problem, for every seed."""
+
+    name: Annotated[str, StringConstraints(strip_whitespace=True, max_length=200)] = ""
+    """By default, made of the families and the solvers."""
+    problems: Entries
+    solvers: Entries
+    seeds: Annotated[list[Seed], Field(min_length=1)] = Field(default=[0])
+    """Every solver sees the same instance for a seed."""
+    stop: Stop = Stop()
+    threads: Threads = 1
+    """The CPUs of one run."""
+    reuse: bool = True
+    """Take the stored result of an identical finished run."""
+    trace: TraceMode = "auto"
+    """`auto` records every early iteration and then spaces them geometrically; `full` records all."""
+    audit: bool = False
+    """Check, off the clock, the inequalities that each method's theory promises."""
+
+    @field_validator("stop", mode="before")
+    @classmethod
+    def _read_stop(cls, given: Any) -> Stop:
+        return _stop(Stop, {} if given is None else given)
+
+    @field_validator("problems", "solvers", "seeds", mode="before")
+    @classmethod
+    def _is_a_list(cls, given: Any) -> Any:
+        if not isinstance(given, list | tuple) or not given:
+            raise ValueError("must be a list with at least one entry")
+        return given
+
+    @field_validator("seeds")
+    @classmethod
+    def _distinct(cls, seeds: list[int]) -> list[int]:
+        seed, count = Counter(seeds).most_common(1)[0]
+        if count > 1:
+            raise ValueError(f"{seed} is listed {count} times; each seed is one instance, so list it once")
+        return seeds
+
+    def resolved(self) -> dict[str, Any]:
+        return {**self.model_dump(mode="json"), "stop": self.stop.resolved()}

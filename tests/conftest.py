@@ -1,0 +1,63 @@
+"""Fixtures for all tests. They import the service only when they are used.
+
+`settings`, `store` and `client` share one new SQLite database. A test or module marked `both_databases`
+runs a second time, on PostgreSQL.
+"""
+
+import os
+
+import pytest
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "both_databases: run on SQLite and on PostgreSQL")
+    for name in [name for name in os.environ if name.startswith("INEXACT_")]:
+        del os.environ[name]  # a developer's own service must stay out of the tests' reach
+
+
+def pytest_generate_tests(metafunc):
+    if metafunc.definition.get_closest_marker("both_databases") and "database_url" in metafunc.fixturenames:
+        metafunc.parametrize("database_url", ["sqlite", "postgresql"], indirect=True)
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    from tests.support.postgres import Postgres
+
+    with Postgres() as server:
+        yield server
+
+
+@pytest.fixture
+def database_url(request, tmp_path):
+    if getattr(request, "param", "sqlite") == "sqlite":
+        yield f"sqlite:///{tmp_path / 'inexact.db'}"
+        return
+    server = request.getfixturevalue("postgres")
+    url = server.new_database()
+    yield url
+    server.execute(f"DROP DATABASE {url.rpartition('/')[2]} WITH (FORCE)")
+
+
+@pytest.fixture
+def settings(database_url, tmp_path):
+    from service.settings import Settings
+
+    return Settings(database_url=database_url, data_dir=tmp_path, port=0)
+
+
+@pytest.fixture
+def store(settings):
+    from service.store import Store
+
+    with Store.open(settings) as opened:
+        yield opened
+
+
+@pytest.fixture
+def client(settings):
+    """The API without a scheduler: runs stay queued until `tests.support.experiments` performs them."""
+    from tests.support.api import api_client
+
+    with api_client(settings) as opened:
+        yield opened
