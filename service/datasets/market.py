@@ -1,0 +1,67 @@
+"""Matrix Market files, through SciPy."""
+
+import re
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from service.datasets import text
+from service.datasets.arrays import from_arrays, sparse_size
+from service.datasets.source import Content, Source, quoted
+from service.errors import Invalid
+
+# SciPy reads a number as far as it can and ignores the rest of the line, so 1,5 would become 1.
+_REAL = r"-?(?:(?:\d++\.?\d*+|\.\d++)(?:[eE][+-]?\d++)?|(?i:nan|inf))"
+_VALUES = {"real": _REAL, "double": _REAL, "integer": r"-?\d++", "unsigned-integer": r"\d++", "pattern": ""}
+
+
+def read(source: Source) -> Content:
+    from scipy import io
+
+    with TemporaryDirectory() as folder:
+        path = Path(folder, "matrix.mtx")
+        _check_and_copy(source, path)
+        rows, columns, entries, layout, field, symmetry = io.mminfo(path)
+        stored = entries * (1 if symmetry == "general" else 2)
+        size = 8 * rows * columns if layout == "array" else sparse_size(rows, columns, stored)
+        source.check_size(size, f"the declared {rows:,} × {columns:,} matrix")
+        if symmetry != "general" and rows != columns:
+            raise Invalid(f"the matrix is declared {symmetry}, but is {rows} × {columns}")
+        if not rows or not columns:
+            raise Invalid(f"the matrix is declared {rows} × {columns}, so it is empty")
+        matrix = io.mmread(path, spmatrix=False)
+    source.note(f"Read as a Matrix Market file ({layout}, {field}, {symmetry}).")
+    if layout == "coordinate":
+        listed = matrix.nnz
+        matrix = matrix.tocsr()
+        if matrix.nnz < listed:
+            source.note("Entries that are listed more than once were added up.")
+    return from_arrays({"": matrix}, source, is_table=False)
+
+
+def _check_and_copy(source: Source, copy: Path) -> None:
+    """Write the file as the plain ASCII that SciPy expects, line for line, and refuse a malformed entry."""
+    lines = enumerate(text.lines(source.path, text.choose_encoding(source)), 1)
+    banner = next(line for _, line in lines if line.strip()).lower().split()
+    if len(banner) != 5 or banner[3] not in _VALUES:
+        raise Invalid(
+            f"the first line, {quoted(' '.join(banner))}, must declare a real, integer or pattern matrix, "
+            "as in '%%MatrixMarket matrix coordinate real general'"
+        )
+    parts = [r"\d++", r"\d++"] * (banner[2] == "coordinate") + [_VALUES[banner[3]]] * (banner[3] != "pattern")
+    entry = re.compile(r"\s*+" + r"\s++".join(parts) + r"\s*+", re.ASCII)
+    with copy.open("w", encoding="ascii", errors="replace") as file:
+        file.write(" ".join(["%%MatrixMarket", *banner[1:]]) + "\n")
+        for _, line in lines:
+            is_size = bool(line.strip()) and not line.lstrip().startswith("%")
+            file.write(line.strip() + "\n" if is_size else "%\n")
+            if is_size:
+                break
+        for number, line in lines:
+            if not entry.fullmatch(line):
+                line = re.sub(r"(?<![eE])\+", "", re.sub("[dD]", "e", line.partition("%")[0])).strip() + "\n"
+                if line.strip() and not entry.fullmatch(line):
+                    raise Invalid(
+                        f"line {number}, {quoted(line)}, is not an entry of a {banner[3]} {banner[2]} matrix"
+                    )
+            file.write(line)
+        file.write("\n")
