@@ -154,6 +154,7 @@ class Cluster:
     def __init__(self, ray: ModuleType, servers: list[psutil.Process]) -> None:
         self._ray = ray
         self._servers = servers
+        self.can_grow = not servers
         self._own_node = ray.get_runtime_context().get_node_id()
 
     def nodes(self) -> list[Node]:
@@ -177,7 +178,7 @@ class Cluster:
 
     def ask_for(self, bundles: list[dict[str, int]]) -> None:
         """Tell the autoscaler what could be used. It would otherwise see only the few tasks in flight."""
-        if not self._servers:
+        if self.can_grow:
             from ray.autoscaler.sdk import request_resources
 
             request_resources(bundles=bundles)

@@ -19,7 +19,8 @@ from solvers.trace import Chunk, TraceMode
 from solvers.version import code_version
 
 FRAME_BYTES = 90_000
-_MORE, _LAST, _REFUSAL = b"+", b".", b"!"
+_MORE, _LAST, REFUSAL = b"+", b".", b"!"
+_NEGLIGIBLE_MEMORY = 32 * 2**20
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,14 @@ class Refused:
 Message = Started | Chunk | Outcome | Failed | Refused
 
 
+def memory_request(estimate: int) -> int:
+    """What to ask of Ray for an estimate: rounded up to four bits, as Ray reuses workers among equal requests."""
+    if estimate <= _NEGLIGIBLE_MEMORY:
+        return 0
+    step = 1 << (estimate.bit_length() - 4)
+    return -(-estimate // step) * step
+
+
 @cache
 def task_version() -> str:
     """The version of all the code that a worker runs: the solvers', a plus sign, and this package's."""
@@ -82,10 +91,6 @@ def frames(messages: list[Message]) -> Iterator[bytes]:
         yield (_MORE if end < len(data) else _LAST) + data[start:end]
 
 
-def refusal(node: str) -> bytes:
-    return _REFUSAL + json.dumps([node, task_version()]).encode()
-
-
 class Reader:
     """Puts one task's frames together again."""
 
@@ -94,7 +99,7 @@ class Reader:
 
     def feed(self, frame: bytes) -> list[Message]:
         mark, body = frame[:1], frame[1:]
-        if mark == _REFUSAL:
+        if mark == REFUSAL:
             return [Refused(*json.loads(body))]
         self._parts.append(body)
         if mark == _MORE:

@@ -4,6 +4,7 @@ import os
 import shutil
 import site
 import tempfile
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -79,3 +80,13 @@ def kill(processes: Iterable[psutil.Process]) -> None:
     for process in processes:
         with suppress(psutil.Error):
             process.kill()
+
+
+def end_session(leader: int, patience: float = 5.0) -> None:
+    """Kill a session's processes, and those that they start meanwhile, and wait until they are gone."""
+    deadline = time.monotonic() + patience
+    while (members := [each for each in session_members(leader) if each.pid != os.getpid()]) and (
+        time.monotonic() < deadline
+    ):
+        kill(members)
+        time.sleep(0.01)

@@ -1,5 +1,6 @@
 """The driver's side of run tasks: launch them, read what they send, end them."""
 
+import json
 import pickle
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
@@ -10,12 +11,10 @@ import ray
 from ray import exceptions
 
 from solvers.data import Dataset
-from workers.messages import Message, Order, Reader, task_version
-from workers.task import perform
+from workers.messages import REFUSAL, Message, Order, Reader, memory_request, task_version
 
 # Ray would splice a retried task's items onto the first attempt's, so the scheduler does the retrying.
 TASK_OPTIONS: dict[str, Any] = {"num_returns": "streaming", "max_retries": 0, "enable_task_events": False}
-_NEGLIGIBLE_MEMORY = 32 * 2**20
 
 
 @dataclass(frozen=True)
@@ -25,14 +24,6 @@ class Lost:
     cause: str
 
 
-def memory_request(estimate: int) -> int:
-    """What to ask of Ray for an estimate: rounded up to four bits, as Ray reuses workers among equal requests."""
-    if estimate <= _NEGLIGIBLE_MEMORY:
-        return 0
-    step = 1 << (estimate.bit_length() - 4)
-    return -(-estimate // step) * step
-
-
 def share(dataset: Dataset) -> Any:
     """Put a dataset in the object store, where it stays while the returned reference is kept."""
     return ray.put(dataset)
@@ -40,7 +31,23 @@ def share(dataset: Dataset) -> Any:
 
 @cache
 def _remote() -> Any:
-    return ray.remote(**TASK_OPTIONS)(perform)
+    """Ray sends a nested function itself, not its name, so a node with any other code can still refuse."""
+    mark = REFUSAL
+
+    def run(version: str, order: bytes, dataset: list[Any]) -> Iterator[bytes]:
+        try:
+            from workers.messages import task_version
+            from workers.task import perform
+
+            found = task_version()
+        except Exception as error:
+            found = f"missing ({type(error).__name__}: {error})"
+        if found == version:
+            yield from perform(order, *dataset)
+        else:
+            yield mark + json.dumps([ray.get_runtime_context().get_node_id(), found]).encode()
+
+    return ray.remote(**TASK_OPTIONS)(run)
 
 
 @lru_cache(maxsize=256)
@@ -54,7 +61,8 @@ class Stream:
 
     def __init__(self, order: Order, dataset: Any = None, avoid: frozenset[str] = frozenset()) -> None:
         task = _task(order.threads, memory_request(order.memory), avoid)
-        self._items = task.remote(task_version(), pickle.dumps(order), dataset)
+        # In a list the reference is not fetched before the task runs, nor at all for a cached instance.
+        self._items = task.remote(task_version(), pickle.dumps(order), [dataset])
         self._reader = Reader()
 
     def read(self) -> Iterator[Message | Lost]:

@@ -7,6 +7,7 @@ from functools import cache
 from time import monotonic
 
 import ray
+from ray.exceptions import RayError
 
 from solvers import driver
 from solvers.data import Dataset
@@ -16,7 +17,7 @@ from solvers.stop import Stop
 from solvers.trace import Chunk
 from workers.instances import InstanceCache
 from workers.machine import ThreadLimit, describe_process
-from workers.messages import FRAME_BYTES, Failed, Message, Order, Started, frames, refusal, task_version
+from workers.messages import FRAME_BYTES, Failed, Message, Order, Started, frames
 
 _SMALL_INSTANCE = 2**20
 _GATHER_SECONDS = driver.CHUNK_SECONDS / 2
@@ -26,11 +27,8 @@ _instances = InstanceCache()
 _thread_limit = ThreadLimit()
 
 
-def perform(version: str, pickled_order: bytes, dataset: Dataset | None) -> Iterator[bytes]:
-    """Yield the frames of one attempt. This signature stays, so that any version can refuse any other."""
-    if version != task_version():
-        yield refusal(_node())
-        return
+def perform(pickled_order: bytes, dataset: "ray.ObjectRef[Dataset] | None") -> Iterator[bytes]:
+    """Yield the frames of one attempt."""
     gathered: list[Message] = []
     size, sent_at = 0, monotonic()
     for message in _messages(pickle.loads(pickled_order), dataset):
@@ -44,7 +42,7 @@ def perform(version: str, pickled_order: bytes, dataset: Dataset | None) -> Iter
         gathered, size, sent_at = [], 0, monotonic()
 
 
-def _messages(order: Order, dataset: Dataset | None) -> Iterator[Message]:
+def _messages(order: Order, dataset: "ray.ObjectRef[Dataset] | None") -> Iterator[Message]:
     try:
         share_cache_safely()
         building = order.instance not in _instances and order.memory > _SMALL_INSTANCE
@@ -53,7 +51,7 @@ def _messages(order: Order, dataset: Dataset | None) -> Iterator[Message]:
         spec, method = parse_problem(order.problem), parse_method(order.solver)
         problem = _instances.get(
             order.instance,
-            lambda: spec.build(order.seed, dataset),
+            lambda: spec.build(order.seed, None if dataset is None else ray.get(dataset)),
             expected=order.memory,
             bound=order.cache_bytes,
         )
@@ -61,6 +59,8 @@ def _messages(order: Order, dataset: Dataset | None) -> Iterator[Message]:
             yield Chunk({}, iteration=0, seconds=0.0)
         stop = Stop.parse(order.stop)
         yield from driver.run(problem, method, stop, seed=order.seed, trace=order.trace, audit=order.audit)
+    except RayError:
+        raise  # the dataset did not arrive, which is no fault of the run
     except Exception as error:
         yield Failed(_explain(error), traceback.format_exc())
 

@@ -1,0 +1,80 @@
+"""The scheduler's process. `supervisor` starts it, in a session of its own, with the supervisor's pid."""
+
+import logging
+import os
+import signal
+import sys
+import time
+from threading import Event, Thread
+
+from service import logs
+from service.errors import Unavailable
+from service.scheduler.supervisor import STOP_SECONDS
+from service.scheduler.tenure import stand_by
+from service.settings import Settings, StartupError
+from service.store import Store
+from service.store.lease import LeaseLost
+from workers.cluster import ClusterError, connect
+from workers.processes import end_session
+
+log = logging.getLogger("service.scheduler")
+
+
+def _work(settings: Settings, stop: Event) -> None:
+    with Store.open(settings) as store:
+        tenure = stand_by(store, settings, stop)
+        if tenure is None:
+            return
+        try:
+            with connect(settings.ray_address, settings.cpus) as cluster:
+                _stop_on_signals(stop)  # Ray has replaced the handler
+                from service.scheduler.loop import Scheduler
+
+                Scheduler(settings, tenure, cluster).run(stop)
+        finally:
+            tenure.release()
+
+
+def _stop_on_signals(stop: Event) -> None:
+    for number in (signal.SIGTERM, signal.SIGINT):
+        # The handler may interrupt `stop.wait` while that holds the event's lock.
+        signal.signal(number, lambda *_: Thread(target=stop.set).start())
+
+
+def _follow(supervisor: int, stop: Event) -> None:
+    """Stop when the supervisor is gone, and see to it that stopping takes a bounded time."""
+    while os.getppid() == supervisor and not stop.wait(0.1):
+        pass
+    stop.set()
+    time.sleep(STOP_SECONDS)
+    _leave(1)
+
+
+def _leave(status: int) -> None:
+    """Exit with all that this process started, and without Ray's exit handlers, which wait for the dead."""
+    end_session(os.getpid())
+    os._exit(status)
+
+
+def main() -> None:
+    stop = Event()
+    _stop_on_signals(stop)
+    Thread(target=_follow, args=(int(sys.argv[1]), stop), daemon=True).start()
+    status = 1
+    try:
+        settings = Settings()
+        logs.configure(settings)
+        _work(settings, stop)
+        status = 0
+    except LeaseLost:
+        log.error("another scheduler has taken over")
+    except (ClusterError, StartupError, Unavailable) as error:
+        log.error(str(error))
+    except Exception:
+        log.exception("the scheduler has failed")
+    finally:
+        _leave(status)
+
+
+if __name__ == "__main__":
+    main()

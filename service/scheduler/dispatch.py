@@ -1,0 +1,97 @@
+"""Taking runs from the queue and handing them to Ray."""
+
+import logging
+from time import monotonic
+
+from service.errors import Unavailable
+from service.scheduler.capacity import Capacity
+from service.scheduler.flight import Flight, order_for
+from service.scheduler.flights import Flights
+from service.scheduler.shares import Share, Shares
+from service.scheduler.shelf import Shelf
+from service.scheduler.tenure import Tenure
+from service.settings import Settings
+from service.store import queue, queue_reports
+from service.store.queue import Job
+from solvers.version import code_version
+from workers.streams import Stream
+
+log = logging.getLogger(__name__)
+
+_AHEAD_PER_CPU = 16
+_MOST_AHEAD = 256
+_FRESH_SECONDS = 0.5  # a run that was cancelled after it was read is started in vain, so reads do not age
+_TURN_SECONDS = 0.1
+
+
+class Dispatcher:
+    def __init__(self, settings: Settings, tenure: Tenure, shares: Shares, flights: Flights) -> None:
+        self._settings, self._tenure, self._shares, self._flights = settings, tenure, shares, flights
+        self.shelf = Shelf(tenure.store)
+
+    def fill(self, capacity: Capacity) -> bool:
+        """Start runs until the cluster is full. Returns whether it broke off to give other work a turn."""
+        began = monotonic()
+        candidates = self._shares.candidates(began)
+        while candidates:
+            if monotonic() - began > _TURN_SECONDS:
+                return True
+            share = Shares.first(candidates)
+            free = capacity.cpus - self._shares.cpus
+            ahead = min(share.quick, _AHEAD_PER_CPU * capacity.cpus, _MOST_AHEAD)
+            if capacity.cpus and free + ahead <= 0:
+                break  # nobody passes the experiment whose turn it is
+            if not self._advance(share, capacity, free, ahead):
+                candidates.remove(share)
+        return False
+
+    def _advance(self, share: Share, capacity: Capacity, free: int, ahead: int) -> bool:
+        """Deal with an experiment's next run. Returns False if it has none that can go now."""
+        if not share.jobs:
+            return self._read(share, most=max(16, 2 * (max(free, 0) + ahead)))
+        job = share.jobs[0]
+        if why := capacity.misfit(job.threads, job.memory):
+            with self._tenure.write() as db:
+                queue.hold_back(db, job, why)
+            log.warning("runs wait", extra={"experiment_id": job.experiment_id, "run_id": job.id, "why": why})
+            share.forget()
+            return True
+        # An experiment's only run is sent even if it must wait for room, so that narrower ones cannot starve it.
+        fits = job.threads <= free + ahead and job.memory <= max(capacity.memory - self._shares.memory, 0)
+        if share.cpus and not fits:
+            return False
+        try:
+            dataset = job.dataset_id and self.shelf.get(job.dataset_id)
+        except Unavailable:
+            raise
+        except Exception as error:
+            self._fail(share.jobs.popleft(), f"its dataset could not be loaded: {error}")
+            return True
+        if job.dataset_id and dataset is None:
+            return False
+        stream = Stream(order_for(share.jobs.popleft(), capacity.cache_bytes), dataset, capacity.avoid)
+        self._flights.add(Flight(job, stream, self._settings, ahead=free <= 0))
+        if not share.jobs:
+            share.forget()
+        return True
+
+    def _read(self, share: Share, most: int) -> bool:
+        """Read an experiment's next runs, and finish those that can reuse a result."""
+        with self._tenure.store.read() as db:
+            jobs = queue.upcoming(db, share.experiment_id, self._flights.taken(share.experiment_id), most)
+            sources = queue.identical(db, jobs, code_version())
+        if sources:
+            with self._tenure.write() as db:
+                queue.reuse(db, [job for job in jobs if job.id in sources], sources)
+            for run_id, source in sources.items():
+                log.info("run reused", extra={"run_id": run_id, "reused_from": source})
+        share.jobs.extend(job for job in jobs if job.id not in sources)
+        share.fresh_until = monotonic() + _FRESH_SECONDS if share.jobs or not jobs else 0.0
+        return bool(jobs)
+
+    def _fail(self, job: Job, error: str) -> None:
+        report = queue_reports.Report(job.id, job.experiment_id, job.attempts + 1)
+        report.fail(error)
+        with self._tenure.write() as db:
+            queue_reports.save(db, [report])
+        log.warning("run failed", extra={"run_id": job.id, "error": error})

@@ -1,0 +1,76 @@
+"""Keeping a scheduler process alive. Ray may end its driver at any time, so the scheduler is always a child."""
+
+import logging
+import os
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from threading import Event, Thread
+from time import monotonic
+from typing import IO
+
+from service.settings import Settings
+from workers.processes import end_session, python_path, remove_abandoned_scratch
+
+log = logging.getLogger(__name__)
+
+STOP_SECONDS = 5
+"""How long a scheduler has to requeue its runs before it is killed."""
+_LONGEST_PAUSE = 10.0
+_STEADY_SECONDS = 15
+
+
+class Supervisor:
+    def __init__(self, settings: Settings, output: IO[bytes] | None) -> None:
+        self._environment = {**os.environ, **settings.environment(), "PYTHONPATH": python_path()}
+        self._environment.pop("INEXACT_TOKEN", None)  # neither it nor Ray's workers have any use for it
+        self._output = output
+        self.stop = Event()
+        self.exits = 0
+
+    def run(self) -> None:
+        """Restart the scheduler whenever it ends, with longer pauses while it keeps failing."""
+        pause = 0.0
+        while not self.stop.wait(pause):
+            began = monotonic()
+            try:
+                status = self._once()
+            except OSError as error:
+                status = error.strerror or str(error)
+            if not self.stop.is_set():
+                self.exits += 1
+                steady = monotonic() - began > _STEADY_SECONDS or status == "-9"
+                pause = 0.1 if steady else min(max(2 * pause, 0.5), _LONGEST_PAUSE)
+                log.warning("the scheduler has ended and will be restarted", extra={"status": status})
+
+    def _once(self) -> str:
+        child = subprocess.Popen(
+            [sys.executable, "-P", "-m", "service.scheduler", str(os.getpid())],
+            env=self._environment,
+            stdin=subprocess.DEVNULL,
+            stdout=self._output,
+            stderr=self._output,
+            start_new_session=True,  # Ctrl-C does not reach Ray, and Ray's orphans can be found
+        )
+        while child.poll() is None and not self.stop.wait(0.1):
+            pass
+        child.terminate()
+        with suppress(subprocess.TimeoutExpired):
+            child.wait(STOP_SECONDS)
+        end_session(child.pid)
+        remove_abandoned_scratch()
+        return str(child.wait())
+
+
+@contextmanager
+def supervised(settings: Settings, output: IO[bytes] | None = None) -> Iterator[Supervisor]:
+    """Run a scheduler, which writes to `output` or else to this process's streams, for the block's duration."""
+    supervisor = Supervisor(settings, output)
+    thread = Thread(target=supervisor.run, name="supervisor", daemon=True)
+    thread.start()
+    try:
+        yield supervisor
+    finally:
+        supervisor.stop.set()
+        thread.join()

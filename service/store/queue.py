@@ -1,0 +1,140 @@
+"""Queued runs: which are next, which must wait, and which need not run at all.
+
+Nothing is claimed here. A run stays queued until a worker says that it has started: see `queue_reports`.
+"""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from sqlalchemy import Connection, bindparam, func, or_, select, update
+
+from service.records import RunState
+from service.store import results
+from service.store.columns import now
+from service.store.tables import experiments, runs
+from service.store.transitions import move
+from solvers.trace import TraceMode
+
+
+class Job(NamedTuple):
+    """A queued run, as the scheduler needs it."""
+
+    id: str
+    experiment_id: str
+    attempts: int
+    crashes: int
+    problem: dict[str, Any]
+    solver: dict[str, Any]
+    stop: dict[str, Any]
+    target: float | None
+    seed: int
+    instance: str
+    dataset_id: str | None
+    trace: TraceMode
+    audited: bool
+    threads: int
+    memory: int
+    reuse: bool
+    fingerprint: str
+    warnings: list[str]
+
+
+_QUEUED = runs.c.state == RunState.QUEUED.value
+_HAS_ITS_TARGET = or_(runs.c.depends_on.is_(None), runs.c.target.is_not(None))
+_FREE = (runs.c.experiment_id == bindparam("experiment"), _QUEUED, runs.c.blocked == False)  # noqa: E712
+_ACTIVE = select(experiments.c.id, experiments.c.revision, experiments.c.pk).where(experiments.c.queued > 0)
+_NEXT = (
+    select(*(runs.c[name] for name in Job._fields))
+    .where(*_FREE, runs.c.id.not_in(bindparam("taken", expanding=True)))
+    .order_by(runs.c.pk)
+    .limit(bindparam("most"))
+)
+_IDENTICAL = (
+    select(runs.c.fingerprint, runs.c.target, func.min(runs.c.id))
+    .where(runs.c.fingerprint.in_(bindparam("fingerprints", expanding=True)))
+    .where(runs.c.state == RunState.FINISHED.value, runs.c.code_version == bindparam("version"))
+    .group_by(runs.c.fingerprint, runs.c.target)
+)
+_RESULT = (
+    *("stop_reason", "iterations", "inner_iterations", "work", "seconds", "metrics", "audit"),
+    *("warnings", "provenance", "code_version"),
+)
+
+
+def active(db: Connection) -> dict[str, int]:
+    """The revision of each experiment that has queued runs, oldest first."""
+    return {row.id: row.revision for row in sorted(db.execute(_ACTIVE), key=lambda row: row.pk)}
+
+
+def upcoming(db: Connection, experiment_id: str, taken: Collection[str], most: int) -> list[Job]:
+    """An experiment's next runs that are free to start, apart from those `taken`."""
+    rows = db.execute(_NEXT, {"experiment": experiment_id, "taken": list(taken), "most": most})
+    return [Job(*row) for row in rows]
+
+
+def demand(db: Connection, most: int) -> list[tuple[int, int]]:
+    """The threads and memory of the oldest runs that lack nothing but a place to run."""
+    query = select(runs.c.threads, runs.c.memory).where(_QUEUED, _HAS_ITS_TARGET)
+    return [(row.threads, row.memory) for row in db.execute(query.order_by(runs.c.pk).limit(most))]
+
+
+def hold_back(db: Connection, job: Job, why: str) -> None:
+    """Block a run that fits no node, with those of its experiment that ask for the same."""
+    same = (runs.c.threads == job.threads, runs.c.memory == job.memory)
+    query = update(runs).where(*_FREE, *same).values(blocked=True, waiting=why)
+    db.execute(query, {"experiment": job.experiment_id})
+
+
+def let_go(db: Connection) -> None:
+    """Undo `hold_back`, once the nodes are others."""
+    query = update(runs).where(_QUEUED, runs.c.blocked, _HAS_ITS_TARGET)
+    db.execute(query.values(blocked=False, waiting=None))
+
+
+def identical(db: Connection, jobs: Sequence[Job], code_version: str) -> dict[str, str]:
+    """For each run that may take the result of a finished one, the id of that one."""
+    willing = [job for job in jobs if job.reuse]
+    if not willing:
+        return {}
+    rows = db.execute(
+        _IDENTICAL, {"fingerprints": [job.fingerprint for job in willing], "version": code_version}
+    )
+    found = {(fingerprint, target): source for fingerprint, target, source in rows}
+    return {job.id: found[key] for job in willing if (key := (job.fingerprint, job.target)) in found}
+
+
+def reuse(db: Connection, jobs: Iterable[Job], sources: Mapping[str, str]) -> None:
+    """Finish runs with the results of the runs that `identical` found."""
+    query = select(runs.c.id, runs.c.reused_from, *(runs.c[name] for name in _RESULT))
+    found = {row.id: row for row in db.execute(query.where(runs.c.id.in_(set(sources.values()))))}
+    finished, moment = [], now()
+    for job in jobs:
+        if (source := found.get(sources[job.id])) is None:  # deleted since
+            continue
+        values = {name: getattr(source, name) for name in _RESULT}
+        values |= {"reused_from": source.reused_from or source.id, "started_at": moment, "finished_at": moment}
+        fence = (runs.c.id == job.id, runs.c.attempts == job.attempts)
+        if move(db, RunState.QUEUED, RunState.FINISHED, *fence, waiting=None, **values):
+            results.copy(db, source.id, job.id, job.attempts)
+            finished.append(job.id)
+    settle_dependents(db, finished)
+
+
+def settle_dependents(db: Connection, ended: Sequence[str]) -> None:
+    """Give the objectives of runs that have finished or failed to the runs that wait for them."""
+    source = runs.alias("source")
+    query = select(runs.c.id, runs.c.stop, source.c.id.label("source"), source.c.state, source.c.metrics)
+    query = query.join(source, source.c.id == runs.c.depends_on)
+    while ended:
+        waiting, ended = db.execute(query.where(runs.c.depends_on.in_(ended))).all(), []
+        for row in waiting:
+            finished = row.state == RunState.FINISHED
+            if finished and (objective := row.metrics.get("objective")) is not None:
+                # A cancelled run gets its target too, for when it is retried.
+                free = {"target": objective, "blocked": False, "waiting": None}
+                db.execute(update(runs).where(runs.c.id == row.id).values(free))
+                continue
+            fate = "reached no finite objective" if finished else "failed"
+            error = f"it has no target: {row.stop['target_from']} (run {row.source}) {fate}"
+            failed = {"error": error, "blocked": False, "waiting": None, "finished_at": now()}
+            ended += move(db, RunState.QUEUED, RunState.FAILED, runs.c.id == row.id, **failed)

@@ -1,0 +1,136 @@
+"""Storing what happens to attempts, many in one transaction.
+
+Attempt n begins when its first report moves a run from (queued, n − 1) to attempts = n, and may go on
+while the run is (running, n). Any other report is late or repeated, and changes nothing.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from sqlalchemy import Connection, bindparam, delete, insert, select, update
+from sqlalchemy.dialects import postgresql, sqlite
+
+from service.records import RunState
+from service.store import parts
+from service.store.columns import now
+from service.store.queue import settle_dependents
+from service.store.tables import runs, solution_parts, trace_chunks
+from service.store.transitions import NEXT_REVISION, NO_PROGRESS, recount
+
+
+@dataclass
+class Report:
+    """What is yet to be stored of an attempt."""
+
+    run_id: str
+    experiment_id: str
+    attempt: int
+    state: RunState = RunState.RUNNING
+    values: dict[str, Any] = field(default_factory=dict)
+    """Columns of `runs`."""
+    chunks: list[dict[str, Any]] = field(default_factory=list)
+    """From `results.chunk_row`."""
+    solution: bytes = b""
+
+    def lose(self, cause: str, crashes: int, max_attempts: int) -> None:
+        """The attempt died, after `crashes` others. The run is queued again unless that was its last."""
+        if crashes + 1 < max_attempts:
+            self.requeue(f"attempt {self.attempt} was lost: {cause}")
+        else:
+            self.fail(f"given up after {crashes + 1} lost attempts; the last: {cause}" if crashes else cause)
+        self.values["crashes"] = crashes + 1
+
+    def requeue(self, why: str) -> None:
+        self.state, self.values, self.chunks = RunState.QUEUED, {**NO_PROGRESS, "waiting": why}, []
+
+    def fail(self, error: str) -> None:
+        self.state = RunState.FAILED
+        self.values |= {"error": error, "finished_at": now(), "waiting": None}
+
+
+_STANDING = select(runs.c.id, runs.c.state, runs.c.attempts)
+_STANDING = _STANDING.where(runs.c.id.in_(bindparam("ids", expanding=True)))
+_PROGRESS = update(runs).where(
+    runs.c.id == bindparam("run"), runs.c.state == bindparam("old"), runs.c.attempts == bindparam("fence")
+)
+_MOVE = _PROGRESS.values(revision=NEXT_REVISION)
+# A commit can succeed although its reply is lost. The same chunks then come again.
+_ADD_CHUNKS = {
+    "sqlite": sqlite.insert(trace_chunks).on_conflict_do_nothing(),
+    "postgresql": postgresql.insert(trace_chunks).on_conflict_do_nothing(),
+}
+_ADD_SOLUTIONS = insert(solution_parts)
+
+
+def wanted(db: Connection, attempts: Mapping[str, int]) -> dict[str, RunState]:
+    """Given attempts by run id, the states of those runs whose attempt may go on."""
+    if not attempts:
+        return {}
+    return {
+        run_id: RunState(state)
+        for run_id, state, stored in db.execute(_STANDING, {"ids": list(attempts)})
+        if (state, attempts[run_id] - stored) in ((RunState.QUEUED, 1), (RunState.RUNNING, 0))
+    }
+
+
+def save(db: Connection, reports: Collection[Report]) -> set[str]:
+    """Store reports, at most one a run. Returns the ids of the runs whose reports were taken."""
+    states = wanted(db, {report.run_id: report.attempt for report in reports})
+    taken = [report for report in reports if report.run_id in states]
+    alike: dict[tuple[RunState, RunState, frozenset[str]], list[Report]] = defaultdict(list)
+    for report in taken:
+        alike[states[report.run_id], report.state, frozenset(report.values)].append(report)
+    for (old, new, _), group in alike.items():
+        _update(db, old, new, group)
+    if chunks := [chunk for report in taken for chunk in report.chunks]:
+        db.execute(_ADD_CHUNKS[db.dialect.name], chunks)
+    if again := [report.run_id for report in taken if report.state == RunState.QUEUED]:
+        db.execute(delete(trace_chunks).where(trace_chunks.c.run_id.in_(again)))
+    _add_solutions(db, [report for report in taken if report.solution])
+    ended = (RunState.FINISHED, RunState.FAILED)
+    settle_dependents(db, [report.run_id for report in taken if report.state in ended])
+    return set(states)
+
+
+def _update(db: Connection, old: RunState, new: RunState, reports: Sequence[Report]) -> None:
+    rows = [
+        {
+            "run": report.run_id,
+            "old": old.value,
+            "fence": report.attempt - (old == RunState.QUEUED),
+            "state": new.value,
+            "attempts": report.attempt,
+            "blocked": False,
+            **report.values,
+        }
+        for report in reports
+    ]
+    if old == new == RunState.RUNNING:
+        db.execute(_PROGRESS, rows)
+    else:
+        db.execute(_MOVE, rows)
+        recount(db, old, new, Counter(report.experiment_id for report in reports))
+
+
+def _add_solutions(db: Connection, reports: Sequence[Report]) -> None:
+    small = []
+    for report in reports:
+        if len(report.solution) > parts.PART_BYTES:
+            parts.write(db, solution_parts.c.run_id, report.run_id, report.solution)
+        else:
+            small.append({"run_id": report.run_id, "sequence": 0, "data": report.solution})
+    if small:
+        db.execute(_ADD_SOLUTIONS, small)
+
+
+def recover(db: Connection, max_attempts: int) -> list[Report]:
+    """On taking the lease, treat every running attempt as lost with the previous holder."""
+    query = select(runs.c.id, runs.c.experiment_id, runs.c.attempts, runs.c.crashes)
+    reports = []
+    for row in db.execute(query.where(runs.c.state == RunState.RUNNING.value)).all():
+        reports.append(report := Report(row.id, row.experiment_id, row.attempts))
+        report.lose("its scheduler died or was cut off", row.crashes, max_attempts)
+    save(db, reports)
+    return reports
