@@ -1,0 +1,1 @@
+"""From stored runs to what can be published: comparisons, profiles and figures."""

@@ -1,0 +1,181 @@
+"""Trace columns against a cost: a panel for each problem, with bands over the seeds."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from service.analysis.figures import canvas
+from service.analysis.figures.canvas import Drawing, Styles
+from service.analysis.plots import OBJECTIVE_GAP, STOP_METRIC, Scale, View
+from service.analysis.study import INFEASIBILITY, Study, Trace, solved, trace_column
+from service.records import Run
+from solvers.data import Array
+
+MAX_PANELS = 12
+MAX_SEEDS = 20
+_POINTS = 600
+_HUGE = 1e150  # beyond it, the margins of an axis overflow
+_WIDE = 50  # an axis whose values differ by this factor is logarithmic
+_NAMES = {
+    **canvas.AXIS_NAMES,
+    OBJECTIVE_GAP: "Objective − best objective",
+    "requested_error": "Inner tolerance",
+    "achieved_error": "Inner error bound",
+    "eta": "Residual η",
+    "kkt": "KKT residual",
+    "psnr": "PSNR (dB)",
+}
+
+
+class Band(NamedTuple):
+    x: Array
+    q1: Array
+    median: Array
+    q3: Array
+
+
+class _Panel(NamedTuple):
+    problem: str
+    column: str
+    bands: dict[str, Band]
+    solved: set[str]
+    tolerance: float | None
+
+
+def _thinned(x: Array) -> Array:
+    """Indices of sorted values that look complete on a linear axis and on a logarithmic one."""
+    if x.size <= 2 * _POINTS:
+        return np.arange(x.size)
+    spaced = np.concatenate([np.linspace(0, x.size - 1, _POINTS), np.geomspace(1, x.size - 1, _POINTS)])
+    return np.unique(spaced.round().astype(int))
+
+
+def band(series: Sequence[tuple[Array, Array]]) -> Band | None:
+    """The quartiles over several runs' (x, y). A run holds its latest value, also after it has ended."""
+    usable = [(x[kept], y[kept]) for x, y in series if (kept := np.abs(y) < _HUGE).any()]
+    if not usable:
+        return None
+    grid = np.unique(np.concatenate([x for x, _ in usable]))
+    grid = grid[grid >= max(x[0] for x, _ in usable)]
+    grid = grid[_thinned(grid)]
+    held = [y[np.searchsorted(x, grid, side="right") - 1] for x, y in usable]
+    return Band(grid, *np.quantile(held, [0.25, 0.5, 0.75], axis=0))
+
+
+def _load(study: Study, run: Run, names: Sequence[str]) -> Trace:
+    """Just what is drawn of a trace, which may have a million rows."""
+    trace = study.reader.trace(run)
+    return {name: trace[name][_thinned(trace[name])] for name in names if name in trace}
+
+
+def _best_objectives(study: Study, members: Sequence[Run]) -> dict[str, float]:
+    """By instance, the lowest final objective. Under constraints, that of a solved run is preferred."""
+    best = {}
+    for instance in {run.instance for run in members}:
+        rivals = list(study.instances[instance].values())
+        constrained = any(name in run.metrics for run in rivals for name in INFEASIBILITY)
+        trusted = [run for run in rivals if solved(run)] if constrained else []
+        values = [value for run in trusted or rivals if (value := run.metrics.get("objective")) is not None]
+        best[instance] = min(values, default=math.nan)
+    return best
+
+
+def _panels(
+    study: Study, problem: str, cells: Mapping[str, Sequence[Run]], x: str, columns: Sequence[str]
+) -> list[_Panel]:
+    members = [run for cell in cells.values() for run in cell]
+    metric = members[0].stop["metric"]
+    names = [metric if column == STOP_METRIC else column for column in columns]
+    traces = {run.id: _load(study, run, [x, "objective", *names]) for run in members}
+    if OBJECTIVE_GAP in names:
+        best = _best_objectives(study, members)
+        for run in members:
+            if trace := traces[run.id]:
+                gap = np.abs(trace["objective"] - best[run.instance])
+                trace[OBJECTIVE_GAP] = np.where(gap > 0, gap, math.nan)
+    winners = {solver for solver, cell in cells.items() if all(map(solved, cell))}
+    rules = {(run.stop["metric"], run.stop["tol"]) for run in members}
+    panels = []
+    for name in names:
+        found = {
+            solver: band([(trace[x], trace[name]) for run in cell if name in (trace := traces[run.id])])
+            for solver, cell in cells.items()
+        }
+        tolerance = members[0].stop["tol"] if len(rules) == 1 and name == metric else None
+        bands = {solver: each for solver, each in found.items() if each is not None}
+        panels.append(_Panel(problem, name, bands, winners, tolerance))
+    return panels
+
+
+def prepare(study: Study, columns: Sequence[str], view: View, styles: Styles) -> Drawing:
+    notes: list[str] = []
+    cost = view.x or "iterations"
+    solvers = canvas.first_of(study.solvers, canvas.MAX_SOLVERS, "solvers", notes)
+    panels, seeds = [], 0
+    for problem in canvas.first_of(list(study.cells), MAX_PANELS // len(columns), "problems", notes):
+        row = study.cells[problem]
+        if cells := {solver: row[solver][:MAX_SEEDS] for solver in solvers if solver in row}:
+            panels += _panels(study, problem, cells, trace_column(cost), columns)
+            seeds = max(seeds, *(len(row[solver]) for solver in cells))
+    if seeds > 1:
+        which = f"the first {MAX_SEEDS} of {seeds:,}" if seeds > MAX_SEEDS else seeds
+        notes.append(f"Median and quartiles over {which} seeds.")
+    if any(panel.tolerance and panel.bands for panel in panels):
+        notes.append("Thin line: the tolerance.")
+    if any(solver not in panel.solved for panel in panels for solver in panel.bands):
+        notes.append("Hollow marker: some run has not met a tolerance or target.")
+    drawn = {solver: styles[solver] for solver in solvers if any(solver in panel.bands for panel in panels)}
+
+    def draw(figure: Figure) -> None:
+        total = max(len(panels), 1)
+        across = len(columns) if len(columns) > 1 else 2 if total == 4 else min(total, 3)
+        down = math.ceil(total / across)
+        canvas.frame(figure, (5.4, 3.4) if total == 1 else (3.5 * across, 2.7 * down), drawn, notes)
+        for index, panel in enumerate(panels, 1):
+            axes = figure.add_subplot(down, across, index)
+            axes.set_title(canvas.fitted(panel.problem, 42))
+            axes.set_xlabel(_NAMES[cost])
+            axes.set_ylabel(
+                _NAMES.get(panel.column) or canvas.fitted(panel.column.replace("_", " ").capitalize(), 36)
+            )
+            if panel.bands:
+                _draw_panel(axes, panel, view, styles, whole=cost != "seconds")
+            else:
+                canvas.say(axes, "No run has recorded this")
+
+    return draw
+
+
+def _logarithmic(scale: Scale, values: Array) -> bool:
+    positive = values[values > 0]
+    if not positive.size or scale != "auto":
+        return bool(positive.size) and scale == "log"
+    return bool(values.min() >= 0 and positive.max() / _WIDE >= positive.min())
+
+
+def _draw_panel(axes: Axes, panel: _Panel, view: View, styles: Styles, whole: bool) -> None:
+    bands = panel.bands.values()
+    log_x = _logarithmic(view.xscale, np.array([each.x[-1] for each in bands]))
+    levels = np.concatenate([*(each.median for each in bands), [panel.tolerance] if panel.tolerance else []])
+    log_y = _logarithmic(view.yscale, levels)
+    axes.set(xscale="log" if log_x else "linear", yscale="log" if log_y else "linear")
+    # A logarithmic axis has no zero: an exact 0 that ends a curve is drawn a decade below all else.
+    floor = max(levels[levels > 0].min() / 10, 1 / _HUGE) if log_y else -math.inf
+    for solver, each in panel.bands.items():
+        shown = each.x > 0 if log_x else np.full(each.x.size, True)
+        if log_y:
+            shown &= np.logical_or.accumulate(each.median > 0)
+        x, q1, median, q3 = each.x[shown], *(np.maximum(values[shown], floor) for values in each[1:])
+        style = styles[solver]
+        if (q1 != q3).any():
+            axes.fill_between(x, q1, q3, color=style["color"], alpha=0.18, linewidth=0)
+        face = style["color"] if solver in panel.solved else "white"
+        axes.plot(x, median, markevery=[-1] if x.size else None, markerfacecolor=face, **style)
+    if panel.tolerance:
+        axes.axhline(panel.tolerance, color=canvas.GREY, linewidth=0.6, zorder=1)
+    canvas.label_ticks(axes.xaxis, whole)
+    canvas.label_ticks(axes.yaxis)

@@ -1,0 +1,120 @@
+"""Performance profiles (Dolan and Moré, 2002) and data profiles (Moré and Wild, 2009).
+
+Both give, for each solver, the share of all instances that it solves within a growing allowance. An instance
+that no solver solves stays in the denominator.
+"""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from service.analysis.caveats import caveats
+from service.analysis.study import (
+    INFEASIBILITY,
+    Cost,
+    Study,
+    Trace,
+    finished,
+    least,
+    solved,
+    spent,
+    trace_column,
+)
+from service.errors import Invalid
+from service.records import Record, Run
+from solvers.data import Array
+
+MAX_TRACES = 5000
+
+
+class Curve(Record):
+    """A step function: 0 before `x[0]`, and `y[i]` from `x[i]` on. Both are empty if nothing was solved."""
+
+    solver: str
+    x: list[float]
+    y: list[float]
+
+
+class Profiles(Record):
+    cost: Cost
+    tau: float | None
+    """The level of Moré and Wild's convergence test; null if each run's own stopping rule decides."""
+    instances: int
+    performance: list[Curve]
+    """x is the cost as a multiple of the least that any solver needed on the instance."""
+    data: list[Curve]
+    """x is the cost itself; work is in units of n + 1, for n unknowns."""
+    warnings: list[str]
+
+
+def profiles(study: Study, cost: Cost = "seconds", tau: float | None = None) -> Profiles:
+    if tau is not None and len(study.runs) > MAX_TRACES:
+        raise Invalid(
+            f"needs every trace, so at most {MAX_TRACES:,} runs; choose problems or solvers", field="tau"
+        )
+    costs = np.full((len(study.instances), len(study.solvers)), math.inf)
+    place = {solver: index for index, solver in enumerate(study.solvers)}
+    for row, entrants in zip(costs, study.instances.values(), strict=True):
+        for solver, value in _costs_to_solve(study, entrants, cost, tau).items():
+            row[place[solver]] = value
+    best = costs.min(axis=1, keepdims=True, initial=math.inf)
+    units = _dimensions(study)[:, None] + 1 if cost == "work" else 1
+    return Profiles(
+        cost=cost,
+        tau=tau,
+        instances=len(costs),
+        performance=_curves(study, costs / np.where(np.isfinite(best), best, 1)),
+        data=_curves(study, costs / units),
+        warnings=list(caveats(study)),
+    )
+
+
+def _curves(study: Study, values: Array) -> list[Curve]:
+    curves = []
+    for solver, column in zip(study.solvers, values.T, strict=True):
+        steps, ties = np.unique(column[np.isfinite(column)], return_counts=True)
+        curves.append(Curve(solver=solver, x=steps.tolist(), y=(ties.cumsum() / len(column)).tolist()))
+    return curves
+
+
+def _costs_to_solve(
+    study: Study, entrants: Mapping[str, Run], cost: Cost, tau: float | None
+) -> dict[str, float]:
+    """By solver, the cost of solving one instance; those that did not are absent."""
+    if tau is None:
+        return {solver: spent(run, cost) for solver, run in entrants.items() if solved(run)}
+    traces = {solver: study.reader.trace(run) for solver, run in entrants.items() if finished(run)}
+    metric = next(iter(entrants.values())).stop["metric"]
+    merits = {solver: _merit(trace, metric) for solver, trace in traces.items() if trace}
+    if not merits:
+        return {}
+    start = max(merit[0] for merit in merits.values())
+    lowest = min(merit.min() for merit in merits.values())
+    if not math.isfinite(start):
+        return {}
+    passing = {solver: merit <= lowest + tau * (start - lowest) for solver, merit in merits.items()}
+    return {
+        solver: max(traces[solver][trace_column(cost)][passes.argmax()], least(cost))
+        for solver, passes in passing.items()
+        if passes.any()
+    }
+
+
+def _merit(trace: Trace, metric: str) -> Array:
+    """The objective; but under constraints, where it says little alone, the stopping metric."""
+    values = trace[metric if any(name in trace for name in INFEASIBILITY) else "objective"]
+    return np.where(np.isfinite(values), values, math.inf)
+
+
+def _dimensions(study: Study) -> Array:
+    """The number of unknowns of each instance. It is 0 where no run has finished, and so is not needed."""
+    sizes = {}
+    for cells in study.cells.values():
+        members = [run for cell in cells.values() for run in cell]
+        sample = next(filter(finished, members), None)
+        size = (
+            0 if sample is None else sample.problem.get("n") or study.reader.solution(sample).arrays["x"].size
+        )
+        sizes.update({run.instance: size for run in members})
+    return np.array([sizes[instance] for instance in study.instances], dtype=float)

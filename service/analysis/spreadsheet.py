@@ -1,0 +1,50 @@
+"""A comparison as CSV: one line for each problem and solver, with every number at full precision."""
+
+import csv
+import io
+from collections.abc import Iterator
+
+from service.analysis.comparison import Results, Row
+from service.analysis.rates import Rate
+from service.analysis.speedup import Speedup
+from service.analysis.study import COSTS
+from service.analysis.tables import printable
+
+_STATISTICS = ("median", "q1", "q3", "min", "max")
+
+
+def as_text(value: object) -> object:
+    """Put an apostrophe before text that a spreadsheet would take for a formula."""
+    if not isinstance(value, str):
+        return value
+    text = printable(value)
+    return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def _fields(row: Row, metrics: list[str], baseline: str | None) -> Iterator[tuple[str, object]]:
+    for name in ("problem", "solver", "runs", "solved"):
+        yield name, getattr(row, name)
+    yield "outcomes", " ".join(f"{name}:{times}" for name, times in row.outcomes.items())
+    for name in (*COSTS, *metrics):
+        values = getattr(row, name) if name in COSTS else row.metrics.get(name)
+        for statistic in _STATISTICS:
+            yield f"{name}_{statistic}", getattr(values, statistic, None)
+    yield "baseline", baseline
+    for prefix, record, fields in (("speedup", row.speedup, _SPEEDUP), ("rate", row.rate, _RATE)):
+        for name in fields:
+            yield prefix if name in ("value", "rate") else f"{prefix}_{name}", getattr(record, name, None)
+
+
+_SPEEDUP, _RATE = tuple(Speedup.model_fields), tuple(Rate.model_fields)
+
+
+def to_csv(results: Results) -> str:
+    metrics = list(dict.fromkeys(name for row in results.rows for name in row.metrics))
+    out = io.StringIO()
+    writer = csv.writer(out)
+    for index, row in enumerate(results.rows):
+        names, values = zip(*_fields(row, metrics, results.baseline), strict=True)
+        if index == 0:
+            writer.writerow(map(as_text, names))
+        writer.writerow(map(as_text, values))
+    return out.getvalue()
