@@ -35,7 +35,8 @@ _TEXT = {
     "”": "''",
     "ß": r"\ss{}",
     **{
-        char: f"\\{name}{{}}" for char, name in zip("øØłŁıæÆœŒ", "o O l L i ae AE oe OE".split(), strict=True)
+        char: f"\\{name}{{}}"
+        for char, name in zip("øØłŁıæÆœŒ", ["o", "O", "l", "L", "i", "ae", "AE", "oe", "OE"], strict=True)
     },
 }
 _SYMBOLS = {

@@ -6,7 +6,19 @@ from contextlib import asynccontextmanager
 from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
-from service.api import access, catalog, events, experiments, health, openapi, problems, results, runs
+from service.api import (
+    access,
+    catalog,
+    comparisons,
+    events,
+    experiments,
+    health,
+    openapi,
+    plots,
+    problems,
+    results,
+    runs,
+)
 from service.api.bodies import InputLimits
 from service.api.headers import SecurityHeaders
 from service.api.metrics import Metrics, Observer
@@ -19,6 +31,8 @@ ROUTERS = (
     events.router,
     runs.router,
     results.router,
+    comparisons.router,
+    plots.router,
     catalog.router,
     health.router,
     access.router,

@@ -3,7 +3,7 @@
 from typing import Annotated
 
 from fastapi import Depends, Header, Path, Request
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
 from service.limits import MAX_PAGE
 from service.settings import Settings
@@ -30,6 +30,14 @@ IdempotencyKey = Annotated[
         description="Repeating a request with the same key gives the first one's experiment, not a second.",
     ),
 ]
+
+
+def _split(values: list[str]) -> list[str]:
+    return [name.strip() for value in values for name in value.split(",") if name.strip()]
+
+
+Names = Annotated[list[str], AfterValidator(_split)]
+"""A query parameter that is repeated, or holds names between commas."""
 
 
 class Options(BaseModel):

@@ -11,6 +11,7 @@ from PIL import Image
 from pydantic import ConfigDict, Field
 from pydantic_core import to_json
 
+from service.analysis.spreadsheet import as_text
 from service.api.deps import Id, Options, StoreDep
 from service.api.downloads import also, download
 from service.errors import Invalid
@@ -71,14 +72,9 @@ def _json(body: Mapping[str, Any]) -> Response:
 def _csv(header: Iterable[str], columns: Iterable[Sequence[Any]], filename: str) -> Response:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(map(_as_text, header))
+    writer.writerow(map(as_text, header))
     writer.writerows(zip(*columns, strict=False))
     return download(text.getvalue(), "text/csv", filename)
-
-
-def _as_text(cell: str) -> str:
-    """Keep a spreadsheet from taking a name for a formula."""
-    return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
 
 
 def _values(name: str, column: Array) -> list[Any]:
@@ -156,4 +152,4 @@ def _named(solution: Solution, array: str) -> tuple[list[str], list[float]]:
         for intercept in solution.arrays.get("intercept", np.empty(0)).ravel().tolist():
             names.append("(intercept)")
             values.append(intercept)
-    return list(map(_as_text, names)), values
+    return list(map(as_text, names)), values
