@@ -9,12 +9,12 @@ import json
 import logging
 import sys
 from datetime import UTC, datetime
-from typing import Any
+from typing import IO, Any
 
 from service.settings import Settings
 
 _OURS = ("inexact", "service", "workers")
-_NOT_FIELDS = {*vars(logging.makeLogRecord({})), "message", "asctime", "color_message"}
+_NOT_FIELDS = {*vars(logging.makeLogRecord({})), "message", "asctime", "color_message", "_ray_timestamp_ns"}
 
 
 class Formatter(logging.Formatter):
@@ -48,14 +48,20 @@ class Formatter(logging.Formatter):
         return text
 
 
+def handler(settings: Settings, stream: IO[str]) -> logging.Handler:
+    as_json = settings.log_format == "json" or (settings.log_format == "auto" and not stream.isatty())
+    secrets = [settings.token.get_secret_value()] if settings.token else []
+    made = logging.StreamHandler(stream)
+    made.setFormatter(Formatter(as_json=as_json, secrets=secrets))
+    return made
+
+
 def configure(settings: Settings) -> None:
     """Set up a process of the service. Give uvicorn `log_config=None, access_log=False`: the API logs requests."""
-    as_json = settings.log_format == "json" or (settings.log_format == "auto" and not sys.stderr.isatty())
-    handler = logging.StreamHandler()
-    secrets = [settings.token.get_secret_value()] if settings.token else []
-    handler.setFormatter(Formatter(as_json=as_json, secrets=secrets))
     level = logging.getLevelNamesMapping()[settings.log_level.upper()]
-    logging.basicConfig(handlers=[handler], level=max(level, logging.WARNING), force=True)
+    logging.basicConfig(
+        handlers=[handler(settings, sys.stderr)], level=max(level, logging.WARNING), force=True
+    )
     for name in _OURS:
         logging.getLogger(name).setLevel(level)
     logging.captureWarnings(True)

@@ -160,6 +160,8 @@ class Node(Record):
     cpus: float
     memory: int
     """Bytes that runs may use."""
+    refused: str | None = None
+    """Why it gets no runs: its code is not the scheduler's."""
 
 
 class Cluster(Record):

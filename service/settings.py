@@ -36,6 +36,14 @@ class Settings(BaseSettings, Limits):
     database_url: Annotated[str | None, Field(repr=False)] = None
     ray_address: str | None = None
     """A Ray cluster to attach to; without it the scheduler starts its own on loopback."""
+    cpus: Annotated[int, Field(ge=1, le=4096)] | None = None
+    """The CPUs of the scheduler's own Ray; by default all that this machine offers."""
+    max_attempts: Annotated[int, Field(ge=1)] = 4
+    """A run fails when this many of its attempts have been lost with their worker, node or scheduler."""
+    watchdog_seconds: Annotated[float, Field(gt=0, le=1e7)] = 60.0
+    """How long after its `max_seconds` a run that does not stop by itself is ended."""
+    lease_seconds: Annotated[float, Field(ge=1, le=3600)] = 15.0
+    """How long a scheduler may be silent before a standby takes over."""
     token: SecretStr | None = None
     allowed_hosts: Annotated[tuple[str, ...], NoDecode] = ()
     """Public names of the service, separated by commas, such as that of a reverse proxy in front of it."""

@@ -61,3 +61,13 @@ def client(settings):
 
     with api_client(settings) as opened:
         yield opened
+
+
+@pytest.fixture(scope="session")
+def live_url(tmp_path_factory):
+    """The URL of one real service, with Ray and SQLite, that all tests of this process share."""
+    from service.serve import embedded
+    from service.settings import Settings
+
+    with embedded(Settings(data_dir=tmp_path_factory.mktemp("live"), cpus=2)) as url:
+        yield url

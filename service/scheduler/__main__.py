@@ -70,8 +70,8 @@ def main() -> None:
         log.error("another scheduler has taken over")
     except (ClusterError, StartupError, Unavailable) as error:
         log.error(str(error))
-    except Exception:
-        log.exception("the scheduler has failed")
+    except Exception as error:
+        log.exception("the scheduler has failed: %s", error)
     finally:
         _leave(status)
 

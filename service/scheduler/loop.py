@@ -66,7 +66,9 @@ class Scheduler:
             nodes()
             more = self._with_database(chores)
             if len(self._flights) > self._capacity.cpus and not more:
-                time.sleep(_GATHER_SECONDS)  # the workers have tasks in hand, and messages are cheaper in bulk
+                time.sleep(
+                    _GATHER_SECONDS
+                )  # the workers have tasks in hand, and messages are cheaper in bulk
             for refusal in self._flights.listen(0 if more else _SAVE_SECONDS):
                 self._refuse(refusal)
             watch()

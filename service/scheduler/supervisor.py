@@ -22,7 +22,7 @@ _STEADY_SECONDS = 15
 
 
 class Supervisor:
-    def __init__(self, settings: Settings, output: IO[bytes] | None) -> None:
+    def __init__(self, settings: Settings, output: IO[str] | None) -> None:
         self._environment = {**os.environ, **settings.environment(), "PYTHONPATH": python_path()}
         self._environment.pop("INEXACT_TOKEN", None)  # neither it nor Ray's workers have any use for it
         self._output = output
@@ -64,7 +64,7 @@ class Supervisor:
 
 
 @contextmanager
-def supervised(settings: Settings, output: IO[bytes] | None = None) -> Iterator[Supervisor]:
+def supervised(settings: Settings, output: IO[str] | None = None) -> Iterator[Supervisor]:
     """Run a scheduler, which writes to `output` or else to this process's streams, for the block's duration."""
     supervisor = Supervisor(settings, output)
     thread = Thread(target=supervisor.run, name="supervisor", daemon=True)

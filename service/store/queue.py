@@ -112,7 +112,11 @@ def reuse(db: Connection, jobs: Iterable[Job], sources: Mapping[str, str]) -> No
         if (source := found.get(sources[job.id])) is None:  # deleted since
             continue
         values = {name: getattr(source, name) for name in _RESULT}
-        values |= {"reused_from": source.reused_from or source.id, "started_at": moment, "finished_at": moment}
+        values |= {
+            "reused_from": source.reused_from or source.id,
+            "started_at": moment,
+            "finished_at": moment,
+        }
         fence = (runs.c.id == job.id, runs.c.attempts == job.attempts)
         if move(db, RunState.QUEUED, RunState.FINISHED, *fence, waiting=None, **values):
             results.copy(db, source.id, job.id, job.attempts)

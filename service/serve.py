@@ -1,0 +1,174 @@
+"""Running the service: the API in this process, and the scheduler as its child."""
+
+import json
+import logging
+import os
+import signal
+import socket
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from threading import Thread
+from typing import IO
+
+import uvicorn
+from fastapi import FastAPI
+
+from service import logs
+from service.api import create_app
+from service.scheduler.supervisor import Supervisor, supervised
+from service.settings import Settings, StartupError
+from service.store import Store, cluster
+from workers.cluster import ClusterError, parse_address
+
+LOG_FILE = "inexact.log"
+_LONGEST_LOG = 16 * 2**20
+_ENDING = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+
+
+def serve(settings: Settings) -> None:
+    """Serve in the settings' role until SIGINT or SIGTERM. Raises StartupError."""
+    _check_ray_address(settings)
+    logs.configure(settings)
+    with ExitStack() as stack:
+        signals = stack.enter_context(_noting_signals())
+        api = None
+        if settings.role == "scheduler":
+            Store.open(settings).close()
+        else:
+            settings.check_exposure()
+            listener = stack.enter_context(_listen(settings.host, settings.port))
+            api = stack.enter_context(_Api(create_app(settings), listener))
+        if settings.role != "api":
+            stack.enter_context(supervised(settings))
+        doing = f"is serving at {api.url}" if api else "is scheduling"
+        print(f"Inexact {doing}, with the database {settings.database}", flush=True)
+        while not signals and (api is None or api.is_alive()):
+            time.sleep(0.1)
+
+
+@contextmanager
+def embedded(settings: Settings) -> Iterator[str]:
+    """A service on a free loopback port, for the block's duration. Yields its URL once runs can start.
+
+    It writes nothing to the terminal: its log is in the data directory. The role `api` starts no scheduler.
+    """
+    _check_ray_address(settings)
+    with ExitStack() as stack:
+        listener = stack.enter_context(_listen("127.0.0.1", 0))
+        changes = {"host": "127.0.0.1", "port": listener.getsockname()[1], "log_format": "json"}
+        settings = settings.model_copy(update=changes)
+        store = stack.enter_context(Store.open(settings))
+        path = settings.data_dir.expanduser() / LOG_FILE
+        log = stack.enter_context(_logging_to(path, settings))
+        supervisor = None if settings.role == "api" else stack.enter_context(supervised(settings, log))
+        api = stack.enter_context(_Api(create_app(settings), listener))
+        if supervisor:
+            _wait_until_ready(store, supervisor, path)
+        yield api.url
+
+
+def _check_ray_address(settings: Settings) -> None:
+    if settings.role != "api" and settings.ray_address not in (None, "auto"):
+        try:
+            parse_address(str(settings.ray_address))
+        except ClusterError as error:
+            raise StartupError(str(error)) from None
+
+
+def _listen(host: str, port: int) -> socket.socket:
+    try:
+        found = socket.getaddrinfo(host.strip("[]"), port, type=socket.SOCK_STREAM)
+        family, *_, address = min(found, key=lambda each: each[0] != socket.AF_INET)
+        listener = socket.create_server(address, family=family, backlog=2048)
+    except (OSError, UnicodeError) as error:
+        number = getattr(error, "errno", None) or 0
+        cause = os.strerror(number).lower() if number > 0 else "there is no such host"
+        raise StartupError(
+            f"cannot listen on {host} port {port}: {cause}; choose another host or port"
+        ) from None
+    # Connections inherit it. Without it, a reply's body waits 40 ms for the acknowledgement of its head.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
+
+
+class _Api(Thread):
+    """uvicorn on a thread, which leaves the signals to its caller."""
+
+    def __init__(self, app: FastAPI, listener: socket.socket) -> None:
+        config = uvicorn.Config(app, log_config=None, access_log=False, timeout_graceful_shutdown=1)
+        self._server = uvicorn.Server(config)
+        super().__init__(target=self._server.run, args=([listener],), name="api", daemon=True)
+        host, port = listener.getsockname()[:2]
+        self.url = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+
+    def __enter__(self) -> "_Api":
+        self.start()
+        while not self._server.started:
+            if not self.is_alive():
+                raise StartupError("the API did not start")
+            time.sleep(0.005)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._server.should_exit = True
+        self.join(5)
+
+
+@contextmanager
+def _noting_signals() -> Iterator[list[int]]:
+    """A signal that is ignored, as SIGHUP is under nohup, stays ignored."""
+    received: list[int] = []
+    before = {
+        number: signal.signal(number, lambda number, _: received.append(number))
+        for number in _ENDING
+        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN
+    }
+    try:
+        yield received
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+@contextmanager
+def _logging_to(path: Path, settings: Settings) -> Iterator[IO[str]]:
+    """Send the service's logs to a file, and leave the rest of the calling program's logging alone."""
+    with ExitStack() as stack:
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            if path.exists() and path.stat().st_size > _LONGEST_LOG:
+                path.replace(path.with_suffix(".log.1"))
+            file = stack.enter_context(path.open("a", encoding="utf-8"))
+        except OSError as error:
+            raise StartupError(f"cannot write the log {path}: {error.strerror}") from None
+        handler = logs.handler(settings, file)
+        for name, level in (("service", settings.log_level.upper()), ("uvicorn", "WARNING")):
+            logger = logging.getLogger(name)
+            stack.callback(logger.setLevel, logger.level)
+            stack.callback(setattr, logger, "propagate", logger.propagate)
+            stack.callback(logger.removeHandler, handler)
+            logger.setLevel(level)
+            logger.propagate = False
+            logger.addHandler(handler)
+        yield file
+
+
+def _wait_until_ready(store: Store, supervisor: Supervisor, log: Path) -> None:
+    while True:
+        with store.read() as db:
+            if cluster.status(db).ready:
+                return
+        if supervisor.exits:
+            raise StartupError(f"the scheduler did not start: {_last_error(log)} (see {log})")
+        time.sleep(0.05)
+
+
+def _last_error(log: Path) -> str:
+    for line in reversed(log.read_text(errors="replace").splitlines()[-50:]):
+        with suppress(ValueError, KeyError, TypeError):
+            entry = json.loads(line)
+            if (entry["level"], entry["logger"]) == ("error", "service.scheduler"):
+                return str(entry["message"])
+    return "it gave no reason"
