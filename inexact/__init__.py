@@ -1,1 +1,30 @@
-"""Inexact: experiments with inexact optimization methods."""
+"""Inexact: experiments with inexact optimization methods.
+
+`Client` talks to a service, and `solve` runs one problem in this process. Importing this package loads
+neither Ray nor Numba.
+"""
+
+import importlib
+from importlib.metadata import version
+from typing import TYPE_CHECKING, Any
+
+from inexact._own import own_solvers
+from inexact._solve import solve
+from inexact.client import Client, ServiceError
+
+if TYPE_CHECKING:
+    from solvers.local import Result
+    from solvers.params import SpecError
+
+__all__ = ["Client", "Result", "ServiceError", "SpecError", "solve"]
+
+_LAZY = {"Result": "solvers.local", "SpecError": "solvers.params"}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return version("inexact")
+    if name not in _LAZY:
+        raise AttributeError(f"module 'inexact' has no attribute {name!r}")
+    with own_solvers():
+        return getattr(importlib.import_module(_LAZY[name]), name)

@@ -1,0 +1,32 @@
+"""`inexact.solve`."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, Literal
+
+from inexact._own import own_solvers
+
+if TYPE_CHECKING:
+    from solvers.local import Result
+
+
+def solve(
+    problem: Mapping[str, Any],
+    solver: Mapping[str, Any] | str = "auto",
+    stop: Mapping[str, Any] | None = None,
+    seed: int = 0,
+    *,
+    trace: Literal["auto", "full"] = "auto",
+    audit: bool = False,
+) -> "Result":
+    """Solve one problem in this process, without Ray or SQL.
+
+    The entries are those of an experiment, and a problem may also hold arrays or callables:
+
+        solve({"kind": "lasso", "A": A, "b": b, "gamma": 0.1}, {"method": "gialm", "mu": 3}).x
+
+    An entry that is not valid raises `inexact.SpecError`, a ValueError that names the field.
+    """
+    with own_solvers():
+        from solvers import local
+
+        return local.solve(problem, solver, stop, seed, trace=trace, audit=audit)

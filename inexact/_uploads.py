@@ -1,0 +1,78 @@
+"""The files that a spec names, and data in memory, as the bodies of uploads."""
+
+import io
+import os
+import re
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+_ID = re.compile(r"[\w-]+")
+
+Upload = Callable[..., dict[str, Any]]
+
+
+def arrays_file(A: Any, b: Any) -> tuple[bytes, bytes | None]:
+    """The files for a DataFrame, a NumPy array or a SciPy sparse matrix, and for b."""
+    import numpy as np
+    from scipy import sparse
+
+    def saved(save: Callable[..., None], values: Any) -> bytes:
+        buffer = io.BytesIO()
+        save(buffer, values)
+        return buffer.getvalue()
+
+    if hasattr(A, "to_csv"):
+        first = A.to_csv(index=False).encode()
+    elif sparse.issparse(A):
+        first = saved(sparse.save_npz, sparse.csc_array(A))
+    else:
+        first = saved(np.save, np.asarray(A))
+    return first, None if b is None else saved(np.save, np.asarray(b))
+
+
+def _upload(entry: Any, folder: Path, upload: Upload) -> Any:
+    """The id for one `dataset` value. A value that names no file is left for the service to judge."""
+    if isinstance(entry, Mapping):
+        options = dict(entry)
+        if not isinstance(options.get("path"), str | os.PathLike):
+            raise ValueError(f"a dataset with the options {', '.join(map(str, options))} also needs a `path`")
+    elif isinstance(entry, str | os.PathLike):
+        if isinstance(entry, str) and _ID.fullmatch(entry) and not (folder / entry).is_file():
+            return entry
+        options = {"path": entry}
+    else:
+        return entry
+    path, b = _find(folder, options.pop("path")), options.pop("b", None)
+    return upload(path, b=None if b is None else _find(folder, b), **options)["id"]
+
+
+def _find(folder: Path, name: Any) -> Path:
+    path = folder / Path(str(name)).expanduser()
+    as_on_windows = folder / str(name).replace("\\", "/")
+    return as_on_windows if not path.exists() and as_on_windows.exists() else path
+
+
+def with_datasets(spec: Mapping[str, Any], folder: Path, upload: Upload) -> dict[str, Any]:
+    """The spec with an id in place of each file that it names. Paths are relative to `folder`."""
+    ids: dict[str, Any] = {}
+
+    def identify(entry: Any) -> Any:
+        if repr(entry) not in ids:
+            ids[repr(entry)] = _upload(entry, folder, upload)
+        return ids[repr(entry)]
+
+    def replaced(problem: Any) -> Any:
+        if not isinstance(problem, Mapping):
+            return problem
+        problem, grid = dict(problem), problem.get("grid")
+        if "dataset" in problem:
+            problem["dataset"] = identify(problem["dataset"])
+        if isinstance(grid, Mapping) and isinstance(grid.get("dataset"), list | tuple):
+            problem["grid"] = {**grid, "dataset": [identify(entry) for entry in grid["dataset"]]}
+        return problem
+
+    problems = spec.get("problems")
+    if not isinstance(problems, list | tuple):
+        return dict(spec)
+    return {**spec, "problems": [replaced(problem) for problem in problems]}

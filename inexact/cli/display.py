@@ -1,0 +1,116 @@
+"""What commands print. Results go to standard output, and everything else to standard error."""
+
+import json
+import sys
+from collections.abc import Collection, Mapping, Sequence
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+from rich import box
+from rich.cells import cell_len
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+_VERDICTS = {"held": "green", "did not hold": "red"}
+_LEAST_NEEDED = ("work", "rate", "inner_iterations", "objective")  # the order in which columns give way
+
+
+def text(value: object, style: str = "") -> Text:
+    """Users' words with no markup and no terminal escapes."""
+    return Text("".join(char if char.isprintable() or char == "\n" else " " for char in str(value)), style)
+
+
+def say(message: str, style: str = "") -> None:
+    Console(stderr=True, soft_wrap=True).print(text(message, style))
+
+
+def _output() -> Console:
+    return Console(width=None if sys.stdout.isatty() else 10_000)
+
+
+def line(message: str, style: str = "") -> None:
+    _output().print(text(message, style), soft_wrap=True)
+
+
+def emit(content: Any, path: Path | None = None) -> None:
+    """Write JSON, text or bytes to a file or to standard output."""
+    if not isinstance(content, str | bytes):
+        content = json.dumps(content, indent=2) + "\n"
+    data = content.encode() if isinstance(content, str) else content
+    if path is None:
+        sys.stdout.flush()
+        sys.stdout.buffer.write(data)
+        sys.stdout.buffer.flush()
+    else:
+        path.write_bytes(data)
+        say(f"Wrote {path}")
+
+
+def listing(headers: Sequence[str], rows: Sequence[Sequence[object]], right: Collection[str] = ()) -> None:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+    for header in headers:
+        justify: Any = "right" if header in right else "left"
+        table.add_column(text(header), justify=justify, overflow="fold", no_wrap=header == "Id")
+    for row in rows:
+        table.add_row(*(text("" if cell is None else cell) for cell in row))
+    _output().print(table)
+
+
+def _fitting(columns: list[dict[str, Any]], rows: list[list[str]]) -> list[int]:
+    """The columns to show, so that the table is no wider than the terminal if that can be done."""
+    widths = {
+        place: 2 + max(cell_len(cell) for cell in [column["header"], *(row[place] for row in rows)])
+        for place, column in enumerate(columns)
+        if column["key"] != "problem"
+    }
+    for key in _LEAST_NEEDED:
+        if sum(widths.values()) > _output().width + 2:
+            widths = {place: width for place, width in widths.items() if columns[place]["key"] != key}
+    return list(widths)
+
+
+def table(laid_out: Mapping[str, Any]) -> None:
+    """A table as the service lays it out. Problems become headings, since their names are long."""
+    columns, rows = laid_out["columns"], laid_out["rows"]
+    shown = _fitting(columns, rows)
+    headers = [columns[place]["header"] for place in shown]
+    right = {column["header"] for column in columns if column["align"] == "right"}
+    problem = next((place for place, column in enumerate(columns) if column["key"] == "problem"), None)
+    for name, group in groupby(rows, lambda row: laid_out["title"] if problem is None else row[problem]):
+        line(f"\n{name}", "bold")
+        listing(headers, [[row[place] for place in shown] for row in group], right)
+    line("")
+    hidden = [column["header"] for place, column in enumerate(columns) if place not in (*shown, problem)]
+    for note in laid_out["notes"] + [f"A wider terminal also shows: {', '.join(hidden)}."] * bool(hidden):
+        line(note, "dim")
+
+
+def comparison(compared: Mapping[str, Any]) -> None:
+    for laid_out in compared["tables"]:
+        table(laid_out)
+    for warning in compared["warnings"]:
+        line(f"warning: {warning}", "yellow")
+
+
+def reproduction(report: Mapping[str, Any]) -> None:
+    line(f"{report['title']} ({report['scale']})", "bold")
+    for laid_out in report["tables"]:
+        table(laid_out)
+    for claim in report["claims"]:
+        verdict = claim["verdict"].replace("_", " ")
+        line(f"{verdict.capitalize()}: {claim['statement']}", _VERDICTS.get(verdict, ""))
+        line(f"  {claim['evidence']}", "dim")
+    for warning in report["warnings"]:
+        line(f"warning: {warning}", "yellow")
+
+
+def dataset(info: Mapping[str, Any]) -> None:
+    say(f"Read {info['name']} as dataset {info['id']}: {info['rows']:,} × {info['columns']:,}")
+    for note in info["report"].get("notes", []):
+        say(f"  {note}", "dim")
+
+
+def tally(experiment: Mapping[str, Any]) -> str:
+    return ", ".join(f"{count:,} {state}" for state, count in experiment["counts"].items() if count)

@@ -1,0 +1,91 @@
+"""Following an experiment to its end: progress, then what went wrong, then the exit code."""
+
+import time
+from collections import Counter
+
+import typer
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+
+from inexact.cli.display import say, tally
+from inexact.cli.exits import Exit
+from inexact.client import Client, Json
+
+_QUIET_SECONDS = 5.0
+_MOST_SHOWN = 8
+_UNSOLVED = ("stalled", "diverged", "infeasible", "unbounded")
+
+
+class _Watcher:
+    """A bar on a terminal, and a line every few seconds elsewhere."""
+
+    def __init__(self, client: Client, progress: Progress) -> None:
+        self.client, self.progress = client, progress
+        self.task = progress.add_task("", total=None)
+        self.checked, self.printed = time.monotonic(), 0.0
+        self.last = ""
+        self.reasons: set[str] = set()
+
+    def __call__(self, experiment: Json) -> None:
+        counts, now = experiment["counts"], time.monotonic()
+        total, state = sum(counts.values()), tally(experiment)
+        done = total - counts["queued"] - counts["running"]
+        self.progress.update(self.task, completed=done, total=total, description=state)
+        due = done == total or now > self.printed + _QUIET_SECONDS
+        if self.progress.disable and due and state != self.last:
+            say(f"[{done:,}/{total:,}] {state}")
+            self.printed, self.last = now, state
+        if counts["running"] or not counts["queued"]:
+            self.checked = now
+        elif now > self.checked + 3 * _QUIET_SECONDS:
+            self.checked = now
+            self._explain(experiment)
+
+    def _explain(self, experiment: Json) -> None:
+        reasons = {run["waiting"] for run in self.client.runs(experiment, limit=20, state="queued")}
+        if not self.client.ready():
+            reasons.add("no scheduler is ready")
+        for reason in sorted(reasons - self.reasons - {None}):
+            say(f"Waiting: {reason}", "yellow")
+        self.reasons |= reasons
+
+
+def follow(client: Client, experiment: Json) -> Json:
+    console = Console(stderr=True)
+    columns = BarColumn(), MofNCompleteColumn(), TimeElapsedColumn(), TextColumn("{task.description}")
+    with Progress(*columns, console=console, disable=not console.is_terminal) as progress:
+        return client.wait(experiment, on_progress=_Watcher(client, progress))
+
+
+def _troubles(client: Client, experiment: Json) -> None:
+    """Each distinct error and warning once, from the first runs that have them."""
+    seen = Counter(
+        (f"error: {run['solver']['label']} on {run['problem_label']}: {run['error']}", "red")
+        for run in client.runs(experiment, limit=1000, state="failed")
+    )
+    seen.update(
+        (f"warning: {run['solver']['label']}: {warning}", "yellow")
+        for run in client.runs(experiment, limit=1000, state="finished")
+        for warning in run["warnings"]
+    )
+    for (message, style), times in list(seen.items())[:_MOST_SHOWN]:
+        say(f"{message} ({times} runs)" if times > 1 else message, style)
+    if len(seen) > _MOST_SHOWN:
+        say(f"…and {len(seen) - _MOST_SHOWN} more; `inexact runs --json` has them all.")
+
+
+def _unsolved(client: Client, experiment: Json) -> bool:
+    """Whether a run missed what it was asked for. One that was to run to a limit did not."""
+    return any(
+        run["stop_reason"] in _UNSOLVED
+        or (run["stop_reason"].startswith("max_") and (run["stop"]["tol"] or "target" in run["stop"]))
+        for run in client.runs(experiment, state="finished")
+    )
+
+
+def verdict(client: Client, experiment: Json, strict: bool = False) -> typer.Exit:
+    """Report the runs' errors and warnings, and return the exit that they call for."""
+    _troubles(client, experiment)
+    counts = experiment["counts"]
+    bad = counts["failed"] or counts["cancelled"] or (strict and _unsolved(client, experiment))
+    return typer.Exit(Exit.RUNS_FAILED if bad else 0)

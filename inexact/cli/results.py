@@ -1,0 +1,169 @@
+"""Commands that read results."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from inexact.cli import display
+from inexact.cli.connecting import connect, find
+from inexact.cli.display import emit
+from inexact.cli.options import (
+    EXPERIMENT,
+    AsJson,
+    DataDir,
+    ExperimentName,
+    Output,
+    Query,
+    RunId,
+    Url,
+    chosen_format,
+    query,
+)
+from inexact.client import Json
+
+Limit = Annotated[int, Option(min=1, help="The most to list.")]
+
+
+def list_experiments(
+    limit: Limit = 50, url: Url = None, data_dir: DataDir = None, as_json: AsJson = False
+) -> None:
+    """List experiments, the newest first."""
+    with connect(url, data_dir) as client:
+        found = client.experiments(limit)
+    if as_json:
+        return emit(found)
+    rows = [
+        [
+            each["id"],
+            each["name"],
+            each["state"],
+            display.tally(each),
+            each["created_at"][:16].replace("T", " "),
+        ]
+        for each in found
+    ]
+    return display.listing(["Id", "Name", "State", "Runs", "Submitted (UTC)"], rows)
+
+
+def _row(run: Json) -> list[object]:
+    seconds = None if run["seconds"] is None else f"{run['seconds']:.3g}"
+    outcome = run["error"] or run["stop_reason"] or run["waiting"] or run["state"]
+    return [
+        run["id"],
+        run["problem_label"],
+        run["solver"]["label"],
+        run["seed"],
+        outcome,
+        run["iterations"],
+        seconds,
+    ]
+
+
+def runs(
+    experiment: ExperimentName = "last",
+    state: Annotated[str | None, Option(help="queued, running, finished, failed or cancelled.")] = None,
+    method: Annotated[str | None, Option(help="Only this method's runs.")] = None,
+    limit: Annotated[int | None, Option(min=1, help="The most to list.")] = None,
+    url: Url = None,
+    data_dir: DataDir = None,
+    as_json: AsJson = False,
+) -> None:
+    """List an experiment's runs."""
+    with connect(url, data_dir) as client:
+        found = client.runs(find(client, experiment), limit, state=state, method=method)
+    if as_json:
+        return emit(found)
+    headers = ["Id", "Problem", "Solver", "Seed", "Outcome", "Iterations", "Seconds"]
+    return display.listing(headers, [_row(run) for run in found], {"Seed", "Iterations", "Seconds"})
+
+
+def compare(
+    experiments: Annotated[
+        list[str] | None, Argument(metavar="[EXPERIMENT]...", help=EXPERIMENT, show_default="last")
+    ] = None,
+    baseline: Annotated[str | None, Option(help="The solver that speed-ups are measured against.")] = None,
+    format: Annotated[str | None, Option(help="json, csv, markdown or latex.")] = None,
+    output: Output = None,
+    settings: Query = None,
+    url: Url = None,
+    data_dir: DataDir = None,
+    as_json: AsJson = False,
+) -> None:
+    """Compare the solvers of one or more experiments."""
+    on_screen = not (format or output or as_json)
+    asked = {"baseline": baseline, "format": "json" if as_json else chosen_format(format, output, "json")}
+    with connect(url, data_dir) as client:
+        found = [find(client, name) for name in experiments or ["last"]]
+        compared = client.comparison(*found, **asked | query(settings))
+    if on_screen:
+        display.comparison(compared)
+    else:
+        emit(compared, output)
+
+
+def profiles(
+    experiment: ExperimentName = "last",
+    output: Output = None,
+    settings: Query = None,
+    url: Url = None,
+    data_dir: DataDir = None,
+) -> None:
+    """Print performance and data profiles as JSON. `inexact plot` draws them."""
+    with connect(url, data_dir) as client:
+        emit(client.profiles(find(client, experiment), **query(settings)), output)
+
+
+def _list_figures(figures: Json, as_json: bool) -> None:
+    if as_json:
+        return emit(figures)
+    rows = []
+    for each in figures["items"]:
+        options = [f"--set {shlex.quote(f'{name}={value}')}" for name, value in each["query"].items()]
+        rows.append([" ".join([each["name"], *options]), each["title"]])
+    return display.listing(["Figure", "Shows"], rows)
+
+
+def plot(
+    experiment: ExperimentName = "last",
+    name: Annotated[
+        str | None, Argument(help="The figure; `convergence` with -o alone. With neither, they are listed.")
+    ] = None,
+    output: Output = None,
+    settings: Query = None,
+    url: Url = None,
+    data_dir: DataDir = None,
+    as_json: AsJson = False,
+) -> None:
+    """Write a figure as SVG, PNG or PDF."""
+    with connect(url, data_dir) as client:
+        found = find(client, experiment)
+        if name is None and output is None:
+            return _list_figures(client.plots(found), as_json)
+        name = name or "convergence"
+        output = output or Path(name if Path(name).suffix else f"{name}.pdf")
+        figure = client.plot(found, Path(name).stem, chosen_format(None, output, "pdf"), **query(settings))
+        return emit(figure, output)
+
+
+def trace(
+    run: RunId,
+    max_points: Annotated[int | None, Option(help="Thin it to this many rows.")] = None,
+    output: Output = None,
+    url: Url = None,
+    data_dir: DataDir = None,
+    as_json: AsJson = False,
+) -> None:
+    """Print a run's trace as CSV or JSON."""
+    format = "json" if as_json else chosen_format(None, output, "csv")
+    with connect(url, data_dir) as client:
+        emit(client.trace(run, max_points=max_points, format=format), output)
+
+
+def solution(
+    run: RunId, output: Output = None, url: Url = None, data_dir: DataDir = None, as_json: AsJson = False
+) -> None:
+    """Print a run's solution as CSV or JSON, or write it as NPY or PNG."""
+    with connect(url, data_dir) as client:
+        emit(client.solution(run, format="json" if as_json else chosen_format(None, output, "csv")), output)
