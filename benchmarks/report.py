@@ -16,6 +16,7 @@ from rich.table import Table
 from rich.text import Text
 
 from benchmarks.harness import Row
+from solvers.provenance import cpu_model
 
 Lines = Sequence[Mapping[str, Any]]
 
@@ -23,12 +24,9 @@ _LIBRARIES = {"celer", "highspy", "numba", "numpy", "ray", "scikit-learn", "scip
 
 
 def machine() -> dict[str, str]:
-    info = Path("/proc/cpuinfo")
-    lines = info.read_text().splitlines() if info.exists() else []
-    models = (line.partition(":")[2].strip() for line in lines if line.startswith("model name"))
     versions = {found.name: found.version for found in distributions() if found.name in _LIBRARIES}
     return {
-        "cpu": f"{next(models, platform.machine())}, {os.cpu_count()} cores",
+        "cpu": f"{cpu_model()}, {os.cpu_count()} cores",
         "python": platform.python_version(),
         **dict(sorted(versions.items())),
     }

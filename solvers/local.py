@@ -2,22 +2,26 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
+from threadpoolctl import ThreadpoolController
 
 from solvers import driver
 from solvers.data import Array, Dataset
 from solvers.operators import frozen
 from solvers.params import SpecError
 from solvers.problem import Problem, ProblemSpec
+from solvers.provenance import describe_blas, describe_process
 from solvers.registry import parse_method, parse_problem
 from solvers.stop import Stop, StopReason
 from solvers.trace import Chunk, TraceMode, join
 
 _IN_PROCESS = "arrays"
+_libraries = cache(ThreadpoolController)  # finding them takes milliseconds
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,7 @@ class Result:
     metrics: dict[str, float]
     warnings: list[str]
     audit: dict[str, Any] | None
+    provenance: dict[str, Any] = field(repr=False)
     solution: dict[str, Array] = field(repr=False)
     """`x`, and whatever else the family returns."""
     names: tuple[str, ...] | None = field(repr=False)
@@ -154,6 +159,7 @@ def solve(
         metrics=outcome.metrics,
         warnings=warnings + outcome.warnings,
         audit=outcome.audit,
+        provenance=describe_process() | describe_blas(_libraries()),
         solution={name: np.array(values) for name, values in outcome.solution.arrays.items()},
         names=outcome.solution.names,
         trace=join(chunk.columns for chunk in chunks if isinstance(chunk, Chunk)),

@@ -12,11 +12,12 @@ from ray.exceptions import RayError
 from solvers import driver
 from solvers.data import Dataset
 from solvers.kernels import share_cache_safely
+from solvers.provenance import describe_process
 from solvers.registry import parse_method, parse_problem
 from solvers.stop import Stop
 from solvers.trace import Chunk
 from workers.instances import InstanceCache
-from workers.machine import ThreadLimit, describe_process
+from workers.machine import ThreadLimit
 from workers.messages import FRAME_BYTES, Failed, Message, Order, Started, frames
 
 _SMALL_INSTANCE = 2**20
