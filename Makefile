@@ -1,0 +1,33 @@
+# Each command creates its own environment under .venvs/, and needs only Python 3.11 or later and make.
+PYTHON ?= python3
+
+EXTRAS_demo :=
+EXTRAS_test := [test]
+EXTRAS_lint := [lint]
+EXTRAS_bench := [test]
+
+.PHONY: demo test lint bench bench-quick
+.PRECIOUS: .venvs/%/ready
+
+.venvs/%/ready: pyproject.toml constraints.txt
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet --constraint constraints.txt --editable '.$(EXTRAS_$*)'
+	touch $@
+
+demo: .venvs/demo/ready
+	.venvs/demo/bin/inexact run examples/demo.toml --data-dir demo-data
+
+test: .venvs/test/ready
+	.venvs/test/bin/python -m pytest -n 2 --dist loadfile $(ARGS)
+
+lint: .venvs/lint/ready
+	.venvs/lint/bin/ruff check .
+	.venvs/lint/bin/ruff format --check .
+	.venvs/lint/bin/mypy
+	.venvs/lint/bin/lint-imports
+
+bench: .venvs/bench/ready
+	.venvs/bench/bin/python -m benchmarks $(ARGS)
+
+bench-quick: .venvs/bench/ready
+	.venvs/bench/bin/python -m benchmarks --quick $(ARGS)
