@@ -13,8 +13,10 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from solvers.inner.linear.dual import inner_warnings
 from solvers.inner.subproblem import LAGRANGIAN
 from solvers.params import Positive
+from solvers.problem import ProblemSpec
 from solvers.proximal import ProximalMethod
 from solvers.registry import register
 from solvers.ruled import RuleName
@@ -29,9 +31,12 @@ class _AugmentedLagrangian(ProximalMethod):
     lam: Positive = 0.01
     """The penalty λ."""
     inner: Annotated[str, Field(max_length=64, examples=["gradient", "accelerated", "newton"])] = "gradient"
-    """The inner solver: `gradient` (the paper's), `accelerated` or `newton`."""
+    """The inner solver: `gradient` (the paper's), `accelerated`, `newton`; with Ax = b also `fista`, `frank_wolfe`."""
 
     inner_solvers = LAGRANGIAN
+
+    def check(self, problem: ProblemSpec) -> list[str]:
+        return super().check(problem) + inner_warnings(self.inner.lower())
 
     def error_unit(self) -> float:
         # IALM prescribes ω = ε/k^q for ‖∇ψ‖ itself, where GIALM's (5.7) has ω = √λ·ε.

@@ -1,0 +1,129 @@
+"""The first-order inner solvers of Liu, Liu and Ma: proximal gradient, FISTA and Frank–Wolfe.
+
+Each `step` is the paper's. Where the Hessian is stored and g is polyhedral, `kernels` takes the same steps.
+"""
+
+import math
+from abc import abstractmethod
+from typing import ClassVar
+
+import numpy as np
+
+from solvers.data import Array
+from solvers.inner.linear import kernels
+from solvers.inner.linear.subproblem import Minimizer
+from solvers.problems.regularizers import L1, Box, Nuclear, Simplex
+
+_ENTRIES_A_BATCH = 20_000_000  # compiled steps between two looks at the clock
+_SCREENED_FROM = 128  # variables
+
+
+class FirstOrder(Minimizer):
+    code: ClassVar[int]
+    """The method's number in `kernels`."""
+
+    def restart(self) -> None:
+        self.latest = self.ahead = self.x  # FISTA's x and y
+        self.t = 1.0
+
+    @abstractmethod
+    def step(self) -> Array:
+        """The next point to be tested."""
+
+    def forward_backward(self, x: Array, gradient: Array) -> Array:
+        return self.g.prox(x - gradient / self.lipschitz, 1 / self.lipschitz)
+
+    def advance(self, goal: float) -> int:
+        # One step is often enough, and then the kernel's set-up would not pay.
+        compiled = self.steps and not isinstance(self.g, Nuclear) and self.hessian is not None
+        if compiled and (taken := self._compiled_steps(goal)):
+            return taken
+        self.move(self.step())
+        return 1
+
+    def _compiled_steps(self, goal: float) -> int:
+        assert self.hessian is not None
+        chosen, leeway = self._working_set(self.hessian)
+        H = self.hessian if chosen.size == self.x.size else self.hessian[np.ix_(chosen, chosen)]
+        points = np.array([self.x, self.latest, self.ahead])
+        state = np.ascontiguousarray(points[:, chosen])
+        batch = min(10 + _ENTRIES_A_BATCH // H.size, 20_000)
+        taken, self.t = kernels.run(
+            *(self.code, H, self.gradient[chosen], state, self.t, 1 / self.lipschitz),
+            *(*self._description(), goal, leeway, batch),
+        )
+        if taken:
+            points[:, chosen] = state
+            x, self.latest, self.ahead = points
+            # The products that `step` would have made, less the two that `move` makes.
+            self.A.work.count += (6 if self.code in (kernels.FISTA, kernels.RESTARTED) else 2) * taken - 2
+            self.move(x)
+        return taken
+
+    def _working_set(self, H: Array) -> tuple[np.ndarray, float]:
+        """The coordinates that can move while ‖x − self.x‖² in H's metric stays below the second value.
+
+        A zero of the ℓ1 norm stays while |∇ⱼf̂| < γ, and ∇ⱼf̂ changes by at most √Hⱼⱼ times that distance.
+        """
+        n = self.x.size
+        if isinstance(self.g, L1) and self.code != kernels.FRANK_WOLFE and n > _SCREENED_FROM:
+            margins = (self.g.weight - np.abs(self.gradient)) / np.sqrt(H.diagonal())
+            margins[(self.x != 0) | (self.latest != 0) | (self.ahead != 0)] = 0.0
+            size = int(1.1 * np.count_nonzero(margins <= 0)) + 16
+            if size < 0.8 * n:
+                order = np.argpartition(margins, size)
+                return np.sort(order[:size]), float(margins[order[size]]) ** 2
+        return np.arange(n), math.inf
+
+    def _description(self) -> tuple[int, Array]:
+        match self.g:
+            case Box(lower, upper):
+                return kernels.BOX, np.array([lower, upper])
+            case Simplex(total):
+                return kernels.SIMPLEX, np.array([[total]])
+        return kernels.L1_BALL, np.array([[self.g.weight, self.g.radius]])
+
+
+class ProximalGradient(FirstOrder):
+    """The solver of the paper's experiments."""
+
+    code = kernels.GRADIENT
+
+    def step(self) -> Array:
+        return self.forward_backward(self.x, self.gradient)
+
+
+class Fista(FirstOrder):
+    """Algorithm 2. The point that is tested lies one proximal gradient step on, as Theorem 2.1 needs."""
+
+    code = kernels.FISTA
+    complexity: ClassVar[float | None] = 4.0  # (2.7)
+
+    def step(self) -> Array:
+        x = self.forward_backward(self.ahead, self.gradient_at(self.ahead))
+        if self.code == kernels.RESTARTED and (self.ahead - x) @ (x - self.latest) > 0:
+            self.t = 1.0
+        t = (1 + math.sqrt(1 + 4 * self.t**2)) / 2
+        self.latest, self.ahead, self.t = x, x + (self.t - 1) / t * (x - self.latest), t
+        return self.forward_backward(x, self.gradient_at(x))  # (2.5)
+
+
+class RestartedFista(Fista):
+    """Drops the momentum whenever it points uphill (O'Donoghue and Candès)."""
+
+    code = kernels.RESTARTED
+    complexity = None
+
+
+class FrankWolfe(FirstOrder):
+    """Algorithm 3, with t = ℓ + 1."""
+
+    code = kernels.FRANK_WOLFE
+    complexity = 6.0  # (2.14)
+
+    def wants_first_step(self) -> bool:
+        return False  # it would jump to a vertex
+
+    def step(self) -> Array:
+        self.t += 1
+        return self.x + 2 / self.t * (self.g.vertex(self.gradient) - self.x)  # (2.12)
