@@ -9,6 +9,7 @@ from typing import Any, Literal
 
 from service.datasets.options import Decimal, ReadOptions
 from service.errors import Invalid, TooLarge
+from service.limits import size_text
 from solvers.data import Array
 
 
@@ -42,7 +43,7 @@ class Source:
     def check_size(self, size: int, what: str) -> None:
         if size > self.limit:
             raise TooLarge(
-                f"{what} would take more than the {self.limit:,} bytes that a dataset may have unpacked "
+                f"{what} would take more than the {size_text(self.limit)} that a dataset may have unpacked "
                 "(INEXACT_MAX_UNPACKED_BYTES)"
             )
 
