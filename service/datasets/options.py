@@ -65,7 +65,8 @@ class ReadOptions(BaseModel):
     @field_validator("header", "b_header", mode="before")
     @classmethod
     def _yes_or_no(cls, value: Any) -> Any:
-        return {"true": 1, "yes": 1, "false": 0, "no": 0, "none": 0}.get(str(value).lower(), value)
+        words = {"true": 1, "yes": 1, "false": 0, "no": 0, "none": 0}
+        return words.get(value.lower(), value) if isinstance(value, str) else value
 
     @field_validator("encoding")
     @classmethod
