@@ -71,7 +71,7 @@ class ProximalMethod(RuledMethod):
 class ProximalAuditor:
     """Checks each proximal step, off the clock."""
 
-    def __init__(self, prox: Subproblem, rule: Rule, lam: float, ctx: Context, audit: Audit) -> None:
+    def __init__(self, prox: Subproblem, rule: Rule | None, lam: float, ctx: Context, audit: Audit) -> None:
         self.prox, self.rule, self.lam, self.ctx, self.audit = prox, rule, lam, ctx, audit
         with ctx.off_clock():
             self.minimizer = prox.minimizer()
@@ -83,7 +83,7 @@ class ProximalAuditor:
         prox, audit, trial = self.prox, self.audit, decision.trial
         broken = "the inner solver's error bound does not hold"
         with self.ctx.off_clock():
-            for name, (left, right) in self.rule.acceptance(decision).items():
+            for name, (left, right) in (self.rule.acceptance(decision) if self.rule else {}).items():
                 audit.check(name, left, right)
             radius = self.lam * trial.error
             rounding = _ROUNDING * prox.distance(z, 0 * z)

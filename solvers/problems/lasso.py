@@ -143,9 +143,7 @@ class LassoSpec(MatrixSpec):
     def _consistent(self) -> Self:
         if self.gamma is not None and self.gamma_ratio is not None:
             raise SpecError("gamma", "give gamma or gamma_ratio, not both")
-        for name in ("correlation", "density", "s"):
-            if self.dataset is not None and getattr(self, name) is not None:
-                raise SpecError(name, "shapes a generated instance, and cannot be given with a dataset")
+        self.refuse_with_dataset("correlation", "density", "s")
         if self.correlation and self.density:
             raise SpecError("correlation", "would fill in a sparse A; give correlation or density")
         if self.s and self.n and self.s > self.n:

@@ -31,6 +31,12 @@ class MatrixSpec(ProblemSpec):
                 raise SpecError(name, "cannot be given with a dataset, which has its own size")
         return self
 
+    def refuse_with_dataset(self, *names: str) -> None:
+        """Raise SpecError if an option of the generator comes with a dataset."""
+        for name in names:
+            if self.dataset is not None and getattr(self, name) is not None:
+                raise SpecError(name, "shapes a generated instance, and cannot be given with a dataset")
+
     def size(self, shape: DataShape | None = None) -> tuple[int, int]:
         """Rows and columns; 0 for a dataset whose shape is not given."""
         return (shape.rows, shape.columns) if shape else (self.m or 0, self.n or 0)

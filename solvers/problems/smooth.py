@@ -8,6 +8,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from solvers.context import Context
 from solvers.data import Array, Dataset, DataShape
 from solvers.formula import MAX_VARIABLES as MAX_FORMULA_VARIABLES
 from solvers.formula import Formula, FormulaText
@@ -18,6 +19,7 @@ from solvers.registry import register
 from solvers.stop import StopReason
 
 MAX_VARIABLES = 1_000_000
+NO_GRADIENT = "no gradient was given, so gradient_norm is estimated by fourth-order differences"
 _COMPLEX_STEP = 1e-40
 _ABYSS = 1e15  # f counts as unbounded once it is this many times its scale at the start below zero
 
@@ -61,12 +63,16 @@ class Smooth(Problem):
         steps = 2.0 ** np.floor(np.log2(3e-4 * np.maximum(np.abs(x), 0.1)))
         return (4 * self.differences(x, -steps, steps) - self.differences(x, -2 * steps, 2 * steps)) / 3
 
-    def differences(self, x: Array, back: Array | float, ahead: Array | float) -> Array:
-        """The slopes of f between x + back·eᵢ and x + ahead·eᵢ."""
+    def differences(
+        self, x: Array, back: Array | float, ahead: Array | float, ctx: Context | None = None
+    ) -> Array:
+        """The slopes of f between x + back·eᵢ and x + ahead·eᵢ, within a run's deadline."""
         lows, highs, point = x + back, x + ahead, x.copy()
         centre = None if np.any(back) else self.value(x)
         rises = np.empty_like(x)
         for i in range(x.size):
+            if ctx:
+                ctx.tick(0)
             point[i] = highs[i]
             high = self.value(point)
             point[i] = lows[i]

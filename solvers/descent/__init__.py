@@ -1,0 +1,1 @@
+"""What the gradient methods share: their parameters, and their steps on a smooth function or an envelope."""

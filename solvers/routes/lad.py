@@ -1,0 +1,104 @@
+"""`auto` for LAD: reweighted least squares for a start, interior point steps, then a jump to the vertex."""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+from scipy.linalg import lapack
+
+from solvers.context import Context
+from solvers.data import Array
+from solvers.inner.lad_interior import InteriorPoint
+from solvers.inner.normal_equations import NormalEquations
+from solvers.methods.auto import route
+from solvers.operators import Dense, Operator
+from solvers.problem import Iterate
+from solvers.problems.lad import Lad, complementarity, typical
+from solvers.problems.lad_dual import whitening
+
+_REWEIGHTINGS = 3
+_STEPS = 200
+_WELL_CONDITIONED = 1e-7  # of AᵀA
+_NEAR = 1e-4  # the relative gap from which the optimal vertex may be guessed
+_ROUNDING = 1e-15
+
+
+class _IllConditioned(Exception):
+    """The normal equations of A lose too many digits."""
+
+
+@route("lad")
+def lad(problem: Lad, ctx: Context) -> Iterator[Iterate]:
+    A, b = problem.A, problem.b
+    if not isinstance(A, Dense):
+        yield from _solve(A, b, ctx)
+        return
+    if A.shape[0] > A.shape[1]:
+        with suppress(_IllConditioned):
+            yield from _solve(A, b, ctx, _WELL_CONDITIONED)
+    # In an orthonormal basis of A's range, its rank, scaling and condition no longer matter.
+    W = whitening(A, ctx)
+    if not W.size:
+        return
+    basis = Dense(A.matrix @ W, "C")
+    basis.work = A.work
+    A.work.count += W.shape[1]
+    if W.shape[1] == b.size:  # every b is fitted exactly
+        x = problem.start().x
+        for _ in range(3):
+            x = x + W @ basis.rmatvec(b - A.matvec(x))
+            yield Iterate(x, np.zeros_like(b))
+        return
+    for point in _solve(basis, b, ctx):
+        yield Iterate(W @ point.x, point.multipliers, point.trace)
+
+
+def _solve(A: Operator, b: Array, ctx: Context, least_condition: float = 0.0) -> Iterator[Iterate]:
+    """Iterates until rounding forbids better. The last is the best."""
+    normal = NormalEquations(A)
+    x, residual, size = np.zeros(A.shape[1]), b, float(np.abs(b).sum())
+    for _ in range(_REWEIGHTINGS):
+        ctx.tick()
+        mu = typical(residual) or 1.0
+        weights = 1 / (mu + np.hypot(mu, residual))
+        x = x + normal.factor(weights, 0.0, ctx)(A.rmatvec(weights * residual))
+        if normal.reciprocal_condition < least_condition:
+            raise _IllConditioned
+        residual = b - A.matvec(x)
+        if np.abs(residual).sum() <= 1e-6 * size:  # perhaps an exact fit
+            yield Iterate(x, np.zeros_like(b))
+    state = InteriorPoint(normal, b, x, typical(residual) or 1.0, ctx)
+    best, lowest, infeasible = None, math.inf, 1.0
+    for _ in range(_STEPS):
+        step = state.step()
+        infeasible *= 1 - step  # the share of the first violation of Aᵀy = 0 that is left
+        objective = float(np.abs(state.residual).sum())
+        gap = (state.gap() + infeasible * objective) / max(objective, _ROUNDING * size)
+        point = Iterate(state.x, state.y, {"barrier": state.mu, "step_size": step})
+        if gap < _NEAR and isinstance(A, Dense) and (vertex := _vertex(A, b, state)):
+            yield vertex
+            return
+        if gap < lowest:
+            best, lowest = point, gap
+        yield point
+        if not step or state.mu * b.size < _ROUNDING * max(objective, 1e-2 * size):
+            break
+    if best and best is not point:
+        yield best
+
+
+def _vertex(A: Dense, b: Array, state: InteriorPoint) -> Iterate | None:
+    """The x that fits the n rows of largest weight, if a multiplier proves it optimal."""
+    n = A.shape[1]
+    rows = np.argpartition(state.weights, -n)[-n:]
+    factors, pivots, singular = lapack.dgetrf(A.matrix[rows])
+    if singular:
+        return None
+    x = lapack.dgetrs(factors, pivots, b[rows])[0]
+    residual = b - A.matvec(x)
+    y = np.sign(residual)
+    y[rows] = 0.0
+    y[rows] = lapack.dgetrs(factors, pivots, -A.rmatvec(y), trans=1)[0]
+    optimal = np.abs(y).max() <= 1 and complementarity(residual, y) <= 1e-12 * np.abs(residual).sum()
+    return Iterate(x, y) if optimal else None

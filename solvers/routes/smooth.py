@@ -1,0 +1,19 @@
+"""`auto` for smooth functions. It finds a stationary point near the start, not a global minimizer."""
+
+import math
+from collections.abc import Iterator
+
+from solvers.context import Context
+from solvers.inner.quasi_newton import descend
+from solvers.methods.auto import route
+from solvers.problem import Iterate
+from solvers.problems.smooth import NO_GRADIENT, Smooth
+
+
+@route("smooth")
+def smooth(problem: Smooth, ctx: Context) -> Iterator[Iterate]:
+    if problem.function.gradient is None:
+        ctx.warn(NO_GRADIENT)
+    for point, t in descend(problem, ctx, problem.start().x):
+        known = {"objective": point.value, "gradient_norm": math.sqrt(point.gradient.dot(point.gradient))}
+        yield Iterate(point.x, trace={"step_size": t}, estimates=known)
