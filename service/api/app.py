@@ -8,6 +8,7 @@ from fastapi_offline import FastAPIOffline
 
 from service.api import (
     access,
+    archives,
     catalog,
     comparisons,
     datasets,
@@ -29,6 +30,7 @@ from service.version import release
 
 ROUTERS = (
     experiments.router,
+    archives.router,
     events.router,
     runs.router,
     results.router,

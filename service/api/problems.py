@@ -1,5 +1,6 @@
 """Every error as an RFC 9457 problem document. None of them echoes a value that was sent."""
 
+import errno
 import logging
 from collections.abc import Mapping
 from http import HTTPStatus
@@ -10,7 +11,7 @@ from pydantic import BaseModel, ConfigDict
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
-from service.errors import Invalid, ServiceError
+from service.errors import Invalid, ServiceError, Unavailable
 from solvers.params import SpecError
 
 MEDIA_TYPE = "application/problem+json"
@@ -79,6 +80,12 @@ def install(app: FastAPI) -> None:
     async def no_route(_: Request, error: HTTPException) -> Response:
         hint = "; /docs lists the routes" if error.status_code in (404, 405) else ""
         return document(error.status_code, f"{error.detail}{hint}", headers=error.headers)
+
+    @app.exception_handler(OSError)
+    async def disk_full(request: Request, error: OSError) -> Response:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+            raise error
+        return await refused(request, Unavailable("the disk that holds temporary files is full"))
 
     @app.exception_handler(ClientDisconnect)
     async def cut_short(_: Request, __: ClientDisconnect) -> Response:

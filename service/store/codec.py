@@ -12,11 +12,16 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from pydantic_core import from_json
 
 from solvers.data import Array
 from solvers.problem import Solution
 
 _MAGIC = b"IXA\x01"
+
+
+class Oversized(ValueError):
+    """The arrays unpack to more than they may."""
 
 
 def _pack(arrays: Mapping[str, Array], meta: Mapping[str, Any]) -> bytes:
@@ -33,9 +38,9 @@ def _unpack(blob: bytes, max_bytes: int) -> tuple[dict[str, Array], dict[str, An
         stream = zlib.decompressobj()
         raw = stream.decompress(memoryview(blob)[4:], max_bytes)
         if not stream.eof:
-            raise ValueError("the arrays are cut short, or larger than allowed")
+            raise Oversized if len(raw) == max_bytes > 0 else ValueError("the arrays are cut short")
         start = 4 + int.from_bytes(raw[:4], "little")
-        header = json.loads(raw[4:start])
+        header = from_json(raw[4:start])
         values = np.frombuffer(raw, np.uint8, offset=start).reshape(8, -1).T.copy().view("<f8").ravel()
         arrays, used = {}, 0
         for name, shape in header["shapes"].items():
@@ -44,8 +49,10 @@ def _unpack(blob: bytes, max_bytes: int) -> tuple[dict[str, Array], dict[str, An
             size = math.prod(shape)
             arrays[name] = values[used : used + size].reshape(shape)
             used += size
+        if used != values.size:
+            raise ValueError("the arrays hold more values than their shapes")
         return arrays, dict(header["meta"])
-    except (zlib.error, KeyError, TypeError, AttributeError, RecursionError) as error:
+    except (zlib.error, KeyError, TypeError, AttributeError) as error:
         raise ValueError(f"the arrays are damaged: {error}") from None
 
 

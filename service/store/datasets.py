@@ -57,6 +57,13 @@ def page(db: Connection, limit: int, cursor: str | None = None) -> Page[DatasetI
     return paging.page(db, select(datasets), datasets.c.pk, _record, limit, cursor, newest_first=True)
 
 
+def of_experiment(db: Connection, experiment_id: str) -> list[DatasetInfo]:
+    used = select(runs.c.dataset_id).where(
+        runs.c.experiment_id == experiment_id, runs.c.dataset_id.is_not(None)
+    )
+    return [get(db, dataset_id) for dataset_id in sorted(db.scalars(used.distinct()))]
+
+
 def remove(db: Connection, dataset_id: str) -> None:
     get(db, dataset_id)
     user = db.scalar(select(runs.c.experiment_id).where(runs.c.dataset_id == dataset_id).limit(1))

@@ -21,6 +21,14 @@ def chunk_row(run_id: str, attempt: int, sequence: int, columns: Mapping[str, Ar
     return {"run_id": run_id, "attempt": attempt, "sequence": sequence, "rows": rows, "data": data}
 
 
+def add_trace(db: Connection, run_id: str, attempt: int, rows: int, blob: bytes) -> None:
+    """Store a whole encoded trace as one chunk."""
+    db.execute(
+        insert(trace_chunks),
+        {"run_id": run_id, "attempt": attempt, "sequence": 0, "rows": rows, "data": blob},
+    )
+
+
 def add_solution(db: Connection, run_id: str, blob: bytes) -> None:
     """Store the result of `codec.encode_solution`."""
     parts.write(db, solution_parts.c.run_id, run_id, blob)
@@ -50,6 +58,12 @@ def trace_blobs(db: Connection, run_id: str) -> Iterator[bytes]:
 def trace(db: Connection, run_id: str) -> dict[str, Array]:
     """The columns recorded so far in the run's latest attempt; none before it starts."""
     return join(codec.decode_trace(blob) for blob in trace_blobs(db, run_id))
+
+
+def trace_blob(db: Connection, run_id: str) -> bytes:
+    """The whole trace in encoded form, or no bytes if there is none."""
+    columns = trace(db, run_id)
+    return codec.encode_trace(columns) if columns else b""
 
 
 def solution_blob(db: Connection, run_id: str) -> bytes:

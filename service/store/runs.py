@@ -1,6 +1,6 @@
 """Reading runs."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from sqlalchemy import Connection, select, tuple_
@@ -10,6 +10,7 @@ from service.records import Page, Run
 from service.store import paging
 from service.store.tables import runs
 
+_BATCH = 2000
 _SUMMARY = select(runs.c.pk, runs.c.revision, runs.c.target, *(runs.c[name] for name in Run.model_fields))
 
 
@@ -35,12 +36,16 @@ def page(db: Connection, limit: int, cursor: str | None = None, **equal: str | N
 
 def of_experiments(db: Connection, experiment_ids: Sequence[str]) -> list[Run]:
     """Every run of these experiments, each experiment's in the order problems × seeds × solvers."""
-    found = []
-    for experiment_id in dict.fromkeys(experiment_ids):
-        rows = db.execute(_SUMMARY.where(runs.c.experiment_id == experiment_id).order_by(runs.c.pk))
+    return [run for experiment_id in dict.fromkeys(experiment_ids) for run in each(db, experiment_id)]
+
+
+def each(db: Connection, experiment_id: str) -> Iterator[Run]:
+    """An experiment's runs, a batch in memory at a time."""
+    query = _SUMMARY.where(runs.c.experiment_id == experiment_id).order_by(runs.c.pk)
+    with db.execute(query, execution_options={"yield_per": _BATCH}) as rows:
         names = list(rows.keys())
-        found += [record(dict(zip(names, row, strict=True))) for row in rows.all()]
-    return found
+        for row in rows:
+            yield record(dict(zip(names, row, strict=True)))
 
 
 def changed(

@@ -6,11 +6,12 @@ from alembic import command
 from alembic.config import Config
 from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
-from sqlalchemy import Connection, inspect
+from sqlalchemy import Connection, MetaData, inspect
 
 from service.settings import StartupError
 from service.store.tables import metadata
 
+VERSION_TABLE = "alembic_version"
 _MIGRATIONS = str(Path(__file__).parent / "migrations")
 
 
@@ -31,8 +32,23 @@ def is_current(db: Connection) -> bool:
     return found == (scripts.get_current_head(),)
 
 
-def upgrade(db: Connection) -> None:
+def revision(db: Connection) -> str | None:
+    return MigrationContext.configure(db).get_current_revision()
+
+
+def reflect(db: Connection) -> MetaData:
+    """Our tables as the database has them."""
+    found = MetaData()
+    found.reflect(db, only=lambda name, _: name in metadata.tables or name == VERSION_TABLE)
+    return found
+
+
+def drop(db: Connection) -> None:
+    reflect(db).drop_all(db)
+
+
+def upgrade(db: Connection, to: str = "head") -> None:
     """Bring the schema up to date, within the caller's write transaction."""
     config = Config(attributes={"connection": db})
     config.set_main_option("script_location", _MIGRATIONS.replace("%", "%%"))
-    command.upgrade(config, "head")
+    command.upgrade(config, to)

@@ -1,0 +1,36 @@
+"""Version 1 of the archive, a ZIP file. Nothing in it is pickled.
+
+manifest.json   a `Manifest`
+runs.jsonl      a line for each run, as the API gives it
+traces/N        the trace of the run on line N, from 0, in the form of `service.store.codec`
+solutions/N     its solution, in the same form
+datasets/ID     in the form of `service.datasets.codec`
+"""
+
+from typing import Any
+
+from service.records import Experiment, Record
+
+FORMAT = "inexact-experiment"
+VERSION = 1
+
+MANIFEST = "manifest.json"
+RUNS = "runs.jsonl"
+TRACE = "traces/{}"
+SOLUTION = "solutions/{}"
+DATASET = "datasets/{}"
+
+
+class DatasetEntry(Record):
+    id: str
+    name: str
+    report: dict[str, Any]
+
+
+class Manifest(Record):
+    format: str
+    version: int
+    release: str
+    """Of the service that wrote it."""
+    experiment: Experiment
+    datasets: list[DatasetEntry]

@@ -1,0 +1,131 @@
+"""Importing an experiment. All of an archive is checked before any of it is stored."""
+
+import logging
+from collections.abc import Iterator, Mapping
+from typing import IO, Any
+
+import numpy as np
+from scipy import sparse
+from sqlalchemy import Connection
+
+from service import strictjson
+from service.archive import layout
+from service.archive.members import Members
+from service.archive.rows import RunRows
+from service.datasets import codec as dataset_codec
+from service.errors import Invalid
+from service.limits import Limits
+from service.records import DatasetInfo, Experiment, RunState
+from service.spec.model import ExperimentSpec
+from service.store import Store, codec, datasets, experiments, results
+from solvers.data import Array, Dataset
+
+log = logging.getLogger(__name__)
+
+_TRACE_COLUMNS = {"iteration", "seconds", "inner_iterations", "work", "objective"}
+
+
+def load(store: Store, limits: Limits, file: IO[bytes]) -> Experiment:
+    """Store an archive as a new experiment. Runs that had not ended are cancelled; `retry` queues them."""
+    members, experiment_id = Members(file, limits), experiments.new_id()
+    with members.blamed(layout.MANIFEST):
+        manifest = _manifest(members)
+        source = manifest.experiment
+        spec = ExperimentSpec.parse(source.spec)
+    if source.runs > limits.max_runs:
+        raise Invalid(
+            f"it has {source.runs:,} runs; an experiment may have {limits.max_runs:,} (INEXACT_MAX_RUNS)"
+        )
+    infos = {entry.id: _dataset(members, entry) for entry in manifest.datasets}
+    rows = _rows(members, RunRows(experiment_id, spec, infos, limits), source.runs)
+    lengths = dict(_check_results(members, rows))
+    experiment = source.model_dump(include={"name", "spec", "preset", "scale", "warnings"})
+    with store.write() as db:
+        for info in infos.values():
+            datasets.add(db, info, members.read(layout.DATASET.format(info.id)))
+        experiment |= {
+            "id": experiment_id,
+            "stopped": source.state != "finished",
+            "created_at": source.created_at,
+        }
+        stored = experiments.add(db, experiment, rows)
+        _add_results(db, members, rows, lengths)
+    log.info("experiment imported", extra={"experiment_id": experiment_id, "runs": stored.runs})
+    return stored
+
+
+def _manifest(members: Members) -> layout.Manifest:
+    document = strictjson.loads(members.text(layout.MANIFEST))
+    if not isinstance(document, dict) or document.get("format") != layout.FORMAT:
+        raise ValueError("this is not the export of an experiment")
+    if document.get("version") != layout.VERSION:
+        raise ValueError(f"this release reads version {layout.VERSION} of the archive; upgrade Inexact")
+    return layout.Manifest.model_validate(document)
+
+
+def _dataset(members: Members, entry: layout.DatasetEntry) -> DatasetInfo:
+    name = layout.DATASET.format(entry.id)
+    with members.blamed(name):
+        blob = members.read(name)
+        data = dataset_codec.decode(blob)
+        _check_arrays(data)
+        info = datasets.describe(blob, data.shape, name=entry.name, names=data.names, report=entry.report)
+        if info.id != entry.id:
+            raise ValueError("its content does not match its id")
+        return info
+
+
+def _check_arrays(data: Dataset) -> None:
+    rows, columns = data.A.shape
+    if not rows or not columns or (data.b is not None and data.b.shape != (rows,)):
+        raise ValueError("A is empty, or b does not have an entry for each of its rows")
+    if data.names is not None and len(data.names) != columns:
+        raise ValueError("there is not one name for each column")
+    arrays = [data.A.data if sparse.issparse(data.A) else data.A, data.b, *data.extras.values()]
+    if any(array.dtype != np.float64 or np.isnan(array).any() for array in arrays if array is not None):
+        raise ValueError("it holds something other than real numbers")
+
+
+def _rows(members: Members, rows: RunRows, expected: int) -> list[dict[str, Any]]:
+    count = 0
+    for count, line in enumerate(members.lines(layout.RUNS), 1):
+        if count > expected:
+            break
+        with members.blamed(f"{layout.RUNS}, line {count}"):
+            rows.add(strictjson.loads(line))
+    with members.blamed(layout.RUNS):
+        if count != expected or not count:
+            raise ValueError(f"must have a line for each of the manifest's {expected:,} runs")
+        return rows.linked()
+
+
+def _nbytes(arrays: Mapping[str, Array]) -> int:
+    return sum(array.nbytes for array in arrays.values())
+
+
+def _check_results(members: Members, rows: list[dict[str, Any]]) -> Iterator[tuple[int, int]]:
+    """Decode each trace and solution once. Yields the position and length of each trace."""
+    for position, row in enumerate(rows):
+        trace, solution = layout.TRACE.format(position), layout.SOLUTION.format(position)
+        finished = row["state"] == RunState.FINISHED
+        if finished or trace in members:
+            with members.blamed(trace):
+                columns = codec.decode_trace(members.read(trace), members.left)
+                if missing := _TRACE_COLUMNS - columns.keys():
+                    raise ValueError(f"has no column {min(missing)}")
+            members.spend(_nbytes(columns))
+            yield position, columns["iteration"].size
+        if finished:
+            with members.blamed(solution):
+                arrays = codec.decode_solution(members.read(solution), members.left).arrays
+            members.spend(_nbytes(arrays))
+
+
+def _add_results(
+    db: Connection, members: Members, rows: list[dict[str, Any]], lengths: Mapping[int, int]
+) -> None:
+    for position, length in lengths.items():
+        row = rows[position]
+        results.add_trace(db, row["id"], row["attempts"], length, members.read(layout.TRACE.format(position)))
+        if row["state"] == RunState.FINISHED:
+            results.add_solution(db, row["id"], members.read(layout.SOLUTION.format(position)))
