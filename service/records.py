@@ -79,6 +79,7 @@ class Estimate(Record):
     runs: int
     problems: int
     seeds: int
+    """Of the problem that has the most."""
     solvers: int
     memory: int
     """The bytes that the largest run needs beyond a worker's own, roughly and from above."""

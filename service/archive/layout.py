@@ -7,7 +7,10 @@ solutions/N     its solution, in the same form
 datasets/ID     in the form of `service.datasets.codec`
 """
 
-from typing import Any
+from datetime import UTC, datetime
+from typing import Annotated, Any
+
+from pydantic import AwareDatetime, Field
 
 from service.records import Experiment, Record
 
@@ -19,6 +22,14 @@ RUNS = "runs.jsonl"
 TRACE = "traces/{}"
 SOLUTION = "solutions/{}"
 DATASET = "datasets/{}"
+
+Time = Annotated[
+    AwareDatetime, Field(ge=datetime(1970, 1, 1, tzinfo=UTC), le=datetime(9000, 1, 1, tzinfo=UTC))
+]
+
+
+class ExperimentEntry(Experiment):
+    created_at: Time
 
 
 class DatasetEntry(Record):
@@ -32,5 +43,5 @@ class Manifest(Record):
     version: int
     release: str
     """Of the service that wrote it."""
-    experiment: Experiment
+    experiment: ExperimentEntry
     datasets: list[DatasetEntry]

@@ -8,8 +8,9 @@ import math
 from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
-from pydantic import AwareDatetime, Field, model_validator
+from pydantic import Field, model_validator
 
+from service.archive.layout import Time
 from service.limits import Limits, size_text
 from service.records import DatasetInfo, Run, RunState
 from service.spec import identity
@@ -31,8 +32,8 @@ class _ArchivedRun(Run):
     inner_iterations: _Count | None = None
     work: _Count | None = None
     seconds: Annotated[float, Field(ge=0, allow_inf_nan=False)] | None = None
-    started_at: AwareDatetime | None = None
-    finished_at: AwareDatetime | None = None
+    started_at: Time | None = None
+    finished_at: Time | None = None
 
     @model_validator(mode="after")
     def _complete(self) -> Self:

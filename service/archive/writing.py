@@ -16,7 +16,7 @@ def dump(store: Store, experiment_id: str, file: IO[bytes]) -> None:
             format=layout.FORMAT,
             version=layout.VERSION,
             release=release(),
-            experiment=experiment,
+            experiment=layout.ExperimentEntry(**dict(experiment)),
             datasets=[layout.DatasetEntry(id=info.id, name=info.name, report=info.report) for info in used],
         )
         archive.writestr(layout.MANIFEST, manifest.model_dump_json(indent=1))

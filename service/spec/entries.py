@@ -40,6 +40,7 @@ class Entry:
 class ProblemEntry(Entry):
     spec: ProblemSpec
     memory: int
+    seeds: list[int]
 
 
 @dataclass(slots=True)
@@ -54,8 +55,8 @@ class SolverEntry(Entry):
         return digest([self.resolved, self.stop, self.threads, self.target_from])
 
 
-def problems(grids: Iterable[Grid], find_dataset: FindDataset) -> list[ProblemEntry]:
-    entries = [_problem(point, find_dataset) for grid in grids for point in grid]
+def problems(grids: Iterable[Grid], seeds: list[int], find_dataset: FindDataset) -> list[ProblemEntry]:
+    entries = [_problem(point, seeds, find_dataset) for grid in grids for point in grid]
     _separate(entries)
     return entries
 
@@ -76,7 +77,7 @@ def _given(stop: Stop | None) -> dict[str, Any]:
     return {} if stop is None else stop.model_dump(exclude_unset=True)
 
 
-def _problem(point: Point, find_dataset: FindDataset) -> ProblemEntry:
+def _problem(point: Point, seeds: list[int], find_dataset: FindDataset) -> ProblemEntry:
     with point.blamed():
         options, entry = _split(point, ProblemOptions)
         if isinstance(entry.get("dataset"), Mapping):
@@ -93,9 +94,15 @@ def _problem(point: Point, find_dataset: FindDataset) -> ProblemEntry:
             shape = info.shape
             spec.check_data(shape)
             label = label or _with_name(spec.describe(), info)
-        named, stop = options.label is not None, _given(options.stop)
         return ProblemEntry(
-            point, label or spec.describe(), named, spec.resolved(), stop, spec, spec.memory(shape)
+            point=point,
+            label=label or spec.describe(),
+            named=options.label is not None,
+            resolved=spec.resolved(),
+            stop=_given(options.stop),
+            spec=spec,
+            memory=spec.memory(shape),
+            seeds=options.seeds or seeds,
         )
 
 

@@ -26,6 +26,10 @@ class Grid:
         if not isinstance(self.axes, Mapping) or len(self.axes) > _MOST_AXES:
             raise SpecError(f"{place}.grid", 'must give lists of values by name, such as {"n": [100, 200]}')
         for name, values in self.axes.items():
+            if name in ("seed", "seeds"):
+                raise SpecError(
+                    f"{place}.grid.{name}", "give `seeds` to the experiment or to a problem entry"
+                )
             if not isinstance(values, list | tuple) or not values:
                 raise SpecError(f"{place}.grid.{name[:80]}", "must be a list with at least one value")
             if name in self.fixed:
@@ -33,9 +37,9 @@ class Grid:
         self.size = math.prod(map(len, self.axes.values()))
 
     def nbytes(self) -> int:
-        """The size of the expanded entries as JSON."""
+        """The size of the expanded entries as JSON. A run holds only one of the seeds."""
         varying = sum(len(to_json(values)) * (self.size // len(values)) for values in self.axes.values())
-        return self.size * len(to_json(self.fixed)) + varying
+        return self.size * len(to_json(self.fixed, exclude={"seeds"})) + varying
 
     def __iter__(self) -> Iterator["Point"]:
         """The last axis varies fastest."""

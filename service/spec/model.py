@@ -4,16 +4,32 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import Annotated, Any
 
-from pydantic import Field, StrictInt, StringConstraints, field_validator
+from pydantic import AfterValidator, BeforeValidator, Field, StrictInt, StringConstraints, field_validator
 
 from solvers.params import Params, SpecError
 from solvers.stop import Stop
 from solvers.trace import TraceMode
 
 Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=200)]
-Entries = Annotated[list[dict[str, Any]], Field(min_length=1)]
 Seed = Annotated[StrictInt, Field(ge=0, le=2**53)]  # what every JSON reader keeps exactly
 Threads = Annotated[int, Field(ge=1)]
+
+
+def _filled_list(given: Any) -> Any:
+    if not isinstance(given, list | tuple) or not given:
+        raise ValueError("must be a list with at least one entry")
+    return given
+
+
+def _distinct(seeds: list[int]) -> list[int]:
+    seed, count = Counter(seeds).most_common(1)[0]
+    if count > 1:
+        raise ValueError(f"{seed} is listed {count} times; each seed is one instance, so list it once")
+    return seeds
+
+
+Entries = Annotated[list[dict[str, Any]], Field(min_length=1), BeforeValidator(_filled_list)]
+Seeds = Annotated[list[Seed], Field(min_length=1), BeforeValidator(_filled_list), AfterValidator(_distinct)]
 
 
 def _stop(cls: type[Stop], given: Any) -> Stop:
@@ -36,6 +52,8 @@ class ProblemOptions(Params):
 
     label: Name | None = None
     """The name in tables and figures. `{n}` in it stands for the grid's value of n."""
+    seeds: Seeds | None = None
+    """Replace the experiment's, on this problem."""
     stop: Stop | None = None
     """The fields that it gives replace the experiment's, on this problem."""
 
@@ -67,7 +85,7 @@ class ExperimentSpec(Params):
     """By default, made of the families and the solvers."""
     problems: Entries
     solvers: Entries
-    seeds: Annotated[list[Seed], Field(min_length=1)] = Field(default=[0])
+    seeds: Seeds = Field(default=[0])
     """Every solver sees the same instance for a seed."""
     stop: Stop = Stop()
     threads: Threads = 1
@@ -83,21 +101,6 @@ class ExperimentSpec(Params):
     @classmethod
     def _read_stop(cls, given: Any) -> Stop:
         return _stop(Stop, {} if given is None else given)
-
-    @field_validator("problems", "solvers", "seeds", mode="before")
-    @classmethod
-    def _is_a_list(cls, given: Any) -> Any:
-        if not isinstance(given, list | tuple) or not given:
-            raise ValueError("must be a list with at least one entry")
-        return given
-
-    @field_validator("seeds")
-    @classmethod
-    def _distinct(cls, seeds: list[int]) -> list[int]:
-        seed, count = Counter(seeds).most_common(1)[0]
-        if count > 1:
-            raise ValueError(f"{seed} is listed {count} times; each seed is one instance, so list it once")
-        return seeds
 
     def resolved(self) -> dict[str, Any]:
         return {**self.model_dump(mode="json"), "stop": self.stop.resolved()}

@@ -42,7 +42,7 @@ class Plan:
             solvers = [Grid(f"solvers.{index}", entry) for index, entry in enumerate(spec.solvers)]
             self.runs = _count(problems, len(spec.seeds), solvers, limits)
             self.solvers = entries.solvers(solvers, spec.threads)
-            self.problems = entries.problems(problems, cache(find_dataset))
+            self.problems = entries.problems(problems, spec.seeds, cache(find_dataset))
             self._check_sizes(limits)
             self._rules: dict[tuple[Any, ...], tuple[dict[str, Any], str]] = {}
             self._pairs = [
@@ -115,7 +115,7 @@ class Plan:
         return Estimate(
             runs=self.runs,
             problems=len(self.problems),
-            seeds=len(self.spec.seeds),
+            seeds=max(len(problem.seeds) for problem in self.problems),
             solvers=len(self.solvers),
             memory=max(problem.memory for problem in self.problems),
             warnings=self.warnings,
@@ -135,7 +135,7 @@ class Plan:
         ]
         for problem, pairs in zip(self.problems, self._pairs, strict=True):
             digest = identity.digest(problem.resolved)
-            for seed in spec.seeds:
+            for seed in problem.seeds:
                 instance = identity.instance(digest, seed)
                 for offset, (solver, pair) in enumerate(zip(self.solvers, pairs, strict=True)):
                     source = solver.source
@@ -158,15 +158,19 @@ class Plan:
 
 def _count(problems: Sequence[Grid], seeds: int, solvers: Sequence[Grid], limits: Limits) -> int:
     """The number of runs, if it and their size are within the limits. Nothing is expanded."""
-    rows, columns = sum(grid.size for grid in problems), sum(grid.size for grid in solvers)
-    runs = rows * seeds * columns
+    own_seeds = [grid.fixed.get("seeds") for grid in problems]
+    repeats = [len(own) if own and isinstance(own, list | tuple) else seeds for own in own_seeds]
+    rows = sum(grid.size * count for grid, count in zip(problems, repeats, strict=True))
+    columns = sum(grid.size for grid in solvers)
+    runs = rows * columns
     if runs > limits.max_runs:
         raise SpecError(
             "",
-            f"{rows:,} problems × {seeds:,} seeds × {columns:,} solvers are {runs:,} runs; "
+            f"{rows:,} instances (problems × seeds) × {columns:,} solvers are {runs:,} runs; "
             f"an experiment may have {limits.max_runs:,} (INEXACT_MAX_RUNS)",
         )
-    nbytes = seeds * (columns * sum(map(Grid.nbytes, problems)) + rows * sum(map(Grid.nbytes, solvers)))
+    nbytes = columns * sum(grid.nbytes() * count for grid, count in zip(problems, repeats, strict=True))
+    nbytes += rows * sum(grid.nbytes() for grid in solvers)
     if nbytes > limits.max_expanded_bytes:
         raise SpecError(
             "",

@@ -10,7 +10,7 @@ from sqlalchemy import ColumnElement, Connection, bindparam, delete, insert, sel
 
 from service.errors import Conflict, NotFound
 from service.records import Counts, Experiment, ExperimentState, Page, Progress, RunState
-from service.store import paging
+from service.store import paging, queue
 from service.store.columns import now
 from service.store.tables import experiments, runs, trace_chunks
 from service.store.transitions import NO_PROGRESS, move
@@ -117,12 +117,8 @@ def retry(db: Connection, experiment_id: str) -> Experiment:
     ended = (RunState.FAILED, RunState.CANCELLED)
     again = (ours, runs.c.state.in_([state.value for state in ended]))
     db.execute(delete(trace_chunks).where(trace_chunks.c.run_id.in_(select(runs.c.id).where(*again))))
-    source = runs.alias("source")
-    unmet = db.execute(
-        select(runs.c.id, runs.c.stop)
-        .join(source, source.c.id == runs.c.depends_on)
-        .where(*again, source.c.state != RunState.FINISHED.value)
-    ).all()
+    lacks_target = (runs.c.depends_on.is_not(None), runs.c.target.is_(None))
+    unmet = db.execute(select(runs.c.id, runs.c.stop).where(*again, *lacks_target)).all()
     for state in ended:
         move(db, state, RunState.QUEUED, ours, crashes=0, blocked=False, waiting=None, **NO_PROGRESS)
     if unmet:
@@ -130,6 +126,13 @@ def retry(db: Connection, experiment_id: str) -> Experiment:
             update(runs).where(runs.c.id == bindparam("run")).values(blocked=True, waiting=bindparam("why")),
             [{"run": row.id, "why": waiting_for(row.stop["target_from"])} for row in unmet],
         )
+        # A source that finished without a finite objective will never give one.
+        sources = select(runs.c.depends_on).where(ours, *lacks_target)
+        barren = db.scalars(
+            select(runs.c.id).where(runs.c.id.in_(sources), runs.c.state == RunState.FINISHED.value)
+        )
+        for source_id in barren.all():
+            queue.settle_dependents(db, [source_id])
     db.execute(update(experiments).where(experiments.c.id == experiment_id).values(stopped=False))
     return get(db, experiment_id)
 

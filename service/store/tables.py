@@ -104,9 +104,7 @@ runs = Table(
     Column("depends_on", Text),  # the id of the run that `target_from` names
     # Where it stands in the queue.
     Column("state", Text, nullable=False),
-    Column(
-        "revision", BigInteger, nullable=False, default=0
-    ),  # the experiment's, when the state last changed
+    Column("revision", BigInteger, nullable=False, default=0),  # the experiment's, at its last change
     Column("blocked", Boolean, nullable=False, default=False),  # queued, but not to be claimed
     Column("waiting", Prose),
     Column("attempts", Integer, nullable=False, default=0),  # only ever grows: it fences late messages
