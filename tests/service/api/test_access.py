@@ -1,5 +1,6 @@
 """The token, sessions, and what a foreign web page can do. Every request stays in this process."""
 
+import io
 import logging
 import re
 import time
@@ -119,7 +120,7 @@ def test_security_headers_are_on_answers_and_refusals(guarded):
 
 def test_the_token_is_never_logged(guarded, caplog):
     caplog.set_level(logging.DEBUG, "service")
-    caplog.handler.setFormatter(logs.handler(guarded.app.state.settings).formatter)
+    caplog.handler.setFormatter(logs.handler(guarded.app.state.settings, io.StringIO()).formatter)
     guarded.post("/v1/session", headers=BEARER)
     guarded.get(f"/v1/runs/{TOKEN}?token={TOKEN}")
     logging.getLogger("service").error("a slip: %s", TOKEN, exc_info=ValueError(TOKEN))

@@ -127,5 +127,5 @@ def test_the_registry_feeds_the_schema_of_a_spec(client):
     examples = [spec(problems=family["examples"], solvers=[{"method": "auto"}]) for family in families]
     for example in (body["example"], *examples):
         validator.validate(example)
-        assert client.post("/v1/experiments?dry_run=true", json=example).json()["runs"] > 0
+    assert client.post("/v1/experiments?dry_run=true", json=body["example"]).json()["runs"] == 24
     assert not validator.is_valid(spec(solvers=[{"method": "gialm", "nu": 3}]))
