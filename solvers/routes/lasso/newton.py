@@ -23,15 +23,14 @@ _EASY, _MOST = 6, 50  # Newton steps in one subproblem
 class _Growing(LassoProx):
     """The subproblem in the metric that gives A unit columns, with a λ that can change."""
 
-    def __init__(self, problem: Lasso, ctx: Context, norms: Array | None) -> None:
+    def __init__(self, problem: Lasso, ctx: Context, norms: Array) -> None:
         super().__init__(problem, ctx, 1e-300, rescale=False)
-        if norms is not None:
-            self.scales = 1 / np.where(norms > 0, norms, 1.0)
-            self.norm = self.A.norm(ctx, self.scales)
+        self.scales = self.units = 1 / np.where(norms > 0, norms, 1.0)
+        self.norm = self.A.norm(ctx, self.units)
 
     def pose(self, x: Array, lam: float) -> None:
         self.lam, self.lipschitz = lam, 1 + lam * self.norm**2
-        self.steps = np.full(x.size, lam) if self.scales is None else lam * self.scales**2
+        self.steps = lam * self.units**2
         self.x, self.Ax = x, self.A.matvec(x)
         self._sweep()
 
@@ -39,7 +38,7 @@ class _Growing(LassoProx):
         self.newton(goal, _MOST)
 
 
-def proximal_newton(problem: Lasso, ctx: Context, x: Array, norms: Array | None) -> Iterator[Iterate]:
+def proximal_newton(problem: Lasso, ctx: Context, x: Array, norms: Array) -> Iterator[Iterate]:
     prox = _Growing(problem, ctx, norms)
     prox.u = problem.A.matvec(x) - problem.b
     size, largest = _FIRST, _LARGEST
@@ -52,5 +51,5 @@ def proximal_newton(problem: Lasso, ctx: Context, x: Array, norms: Array | None)
             size = largest = size / 100
             continue
         x = decision.trial.point
-        yield prox.iterate(x, {**decision.columns(), "penalty": prox.lam})
+        yield Iterate(x)
         size = min(size * (5 if steps <= _EASY else 2), largest)
