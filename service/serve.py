@@ -20,6 +20,7 @@ from service.api import create_app
 from service.scheduler.supervisor import Supervisor, supervised
 from service.settings import Settings, StartupError
 from service.store import Store, cluster
+from solvers.registry import method_types
 from workers.cluster import ClusterError, parse_address
 
 LOG_FILE = "inexact.log"
@@ -65,6 +66,7 @@ def embedded(settings: Settings) -> Iterator[str]:
         supervisor = None if settings.role == "api" else stack.enter_context(supervised(settings, log))
         api = stack.enter_context(_Api(create_app(settings), listener))
         if supervisor:
+            method_types()  # the first request would import them; now there is time to spare
             _wait_until_ready(store, supervisor, path)
         yield api.url
 
@@ -98,7 +100,7 @@ class _Api(Thread):
 
     def __init__(self, app: FastAPI, listener: socket.socket) -> None:
         config = uvicorn.Config(app, log_config=None, access_log=False, timeout_graceful_shutdown=1)
-        self._server = uvicorn.Server(config)
+        self._app, self._server = app, uvicorn.Server(config)
         super().__init__(target=self._server.run, args=([listener],), name="api", daemon=True)
         host, port = listener.getsockname()[:2]
         self.url = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
@@ -112,7 +114,7 @@ class _Api(Thread):
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._server.should_exit = True
+        self._app.state.closing = self._server.should_exit = True
         self.join(5)
 
 

@@ -56,7 +56,7 @@ def confined_ray(token: str | None) -> ModuleType:
     if token is not None:
         os.environ.update(RAY_AUTH_MODE="token", RAY_AUTH_TOKEN=token)
     import ray
-    from ray._private import ray_constants, services
+    from ray._private import node, ray_constants, services, utils
 
     if getattr(ray_constants, "ENABLE_RAY_CLUSTER", True):
         raise ClusterError("Ray was imported before it could be confined to loopback, so it is not started")
@@ -64,6 +64,10 @@ def confined_ray(token: str | None) -> ModuleType:
         raise ClusterError(f"Ray {ray.__version__} cannot be confined to loopback; install ray==2.61.*")
     # The dashboard process asks the metadata addresses, and Ray starts it even when told not to.
     services.start_api_server = lambda *_, **__: (None, None)
+    # Each node must have an agent, which opens further ports if it finds the libraries of ray[default].
+    utils.get_dashboard_dependency_error = ImportError
+    # Nothing here autoscales or reads workers' output, and these two processes would delay the start.
+    node.Node.start_monitor = node.Node.start_log_monitor = lambda _: None
     return ray
 
 

@@ -34,6 +34,19 @@ class LocalCluster:
         self._workers[node.node_id] = node
         return str(node.node_id)
 
+    def demand(self) -> list[dict[str, float]]:
+        """The bundles that an autoscaler would be asked for."""
+        from ray._raylet import GcsClient
+        from ray.autoscaler.v2.sdk import get_cluster_resource_state
+
+        state = get_cluster_resource_state(GcsClient(address=self.address))
+        return [
+            dict(each.request.resources_bundle)
+            for constraint in state.cluster_resource_constraints
+            for each in constraint.resource_requests
+            for _ in range(each.count)
+        ]
+
     def kill_node(self, node_id: str) -> None:
         """End a node as a power cut would."""
         node = self._workers.pop(node_id)
@@ -63,8 +76,6 @@ def local_cluster() -> Iterator[LocalCluster]:
             head = {
                 **node_options(0, _OBJECT_STORE),
                 "temp_dir": str(folder),
-                "no_monitor": True,
-                "include_log_monitor": False,
                 "_system_config": {**HEAD_CONFIG, "health_check_period_ms": 1000},
             }
             cluster = Cluster(initialize_head=True, head_node_args=head, shutdown_at_exit=False)

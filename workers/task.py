@@ -13,7 +13,7 @@ from solvers import driver
 from solvers.data import Dataset
 from solvers.kernels import share_cache_safely
 from solvers.provenance import describe_process
-from solvers.registry import parse_method, parse_problem
+from solvers.registry import method_types, parse_method, parse_problem
 from solvers.stop import Stop
 from solvers.trace import Chunk
 from workers.instances import InstanceCache
@@ -26,6 +26,7 @@ _LONGEST_ERROR = 2000
 
 _instances = InstanceCache()
 _thread_limit = ThreadLimit()
+method_types()  # every method is imported now, before any run's watchdog counts
 
 
 def perform(pickled_order: bytes, dataset: "ray.ObjectRef[Dataset] | None") -> Iterator[bytes]:

@@ -63,6 +63,7 @@ def create_app(settings: Settings) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.settings, app.state.store, app.state.metrics = settings, store, Metrics(store)
+    app.state.closing = False  # the server sets it, so that open event streams end
     for router in ROUTERS:
         app.include_router(router)
     problems.install(app)

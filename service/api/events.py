@@ -8,7 +8,7 @@ from collections.abc import AsyncIterator
 from typing import Annotated
 
 import anyio
-from fastapi import APIRouter, Depends, Header, Query
+from fastapi import APIRouter, Depends, Header, Query, Request
 from fastapi.concurrency import run_in_threadpool
 from fastapi.sse import EventSourceResponse, ServerSentEvent
 
@@ -51,6 +51,7 @@ def _look(
 @router.get("/v1/experiments/{experiment_id}/events", response_class=EventSourceResponse)
 async def watch(
     experiment_id: Annotated[str, Depends(_existing)],
+    request: Request,
     store: StoreDep,
     with_runs: Annotated[bool, Query(alias="runs", description="Send `run` events too.")] = False,
     after: Annotated[str | None, Query(pattern=_EVENT_ID, description="Like Last-Event-ID.")] = None,
@@ -61,7 +62,7 @@ async def watch(
     With `runs=true`, a `run` event gives each run as it stands, and again whenever its state has changed.
     """
     position, told = _position(last_event_id or after), None
-    while True:
+    while not request.app.state.closing:
         try:
             progress, changed = await run_in_threadpool(
                 _look, store, experiment_id, position if with_runs else None
