@@ -1,7 +1,7 @@
 """The numbers of a comparison: a row for each problem and solver, and a summary for each solver."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from service.analysis.caveats import caveats
 from service.analysis.rates import MIN_POINTS, Rate, observed_rate
@@ -74,8 +74,8 @@ def compare(
     shifts = {each: shift if each == "seconds" else COUNT_SHIFT for each in COSTS}
     rates, warnings = _Rates(study), list(caveats(study))
 
-    def counted(solver: str, members: Sequence[Run]) -> dict[str, object]:
-        instances = (study.instances[key] for key in dict.fromkeys(run.instance for run in members))
+    def counted(solver: str, instances: Sequence[Mapping[str, Run]]) -> dict[str, object]:
+        members = [each[solver] for each in instances if solver in each]
         return {
             "solver": solver,
             "runs": len(members),
@@ -86,22 +86,20 @@ def compare(
             else None,
         }
 
-    rows = [
-        Row.model_validate({"problem": problem, **counted(solver, cell), **_measured(cell, rates)})
-        for problem, cells in study.cells.items()
-        for solver, cell in cells.items()
-    ]
+    rows = []
+    for problem, cells in study.cells.items():
+        for solver, cell in cells.items():
+            counts = counted(solver, [study.instances[problem, run.seed] for run in cell])
+            rows.append(Row.model_validate({"problem": problem, **counts, **_measured(cell, rates)}))
     summaries = []
     charges = {each: _charges(study, each) for each in COSTS}
     for solver in study.solvers:
-        members = [run for cells in study.cells.values() for run in cells.get(solver, ())]
+        counts = counted(solver, list(study.instances.values()))
         means = {
             each: shifted_geometric_mean(values, shifts[each]) if (values := charges[each][solver]) else None
             for each in COSTS
         }
-        summaries.append(
-            Summary.model_validate({**counted(solver, members), "shifted_geometric_means": means})
-        )
+        summaries.append(Summary.model_validate({**counts, "shifted_geometric_means": means}))
     if rates.skipped:
         warnings.append(
             f"Rates are fitted for the first {rates.fitted} rows; choose a problem to see its rates."
@@ -151,8 +149,8 @@ def _measured(cell: Sequence[Run], rates: _Rates) -> dict[str, object]:
 def _charges(study: Study, cost: Cost) -> dict[str, list[float]]:
     """By solver, what each of its ended runs adds to a mean.
 
-    An unsolved run is charged its limit, and at least the most that any solver spent on the instance. A run
-    that was asked for nothing but to reach a limit is charged what it spent.
+    An unsolved run is charged its limit, and at least twice the most that any solver spent on the instance.
+    A run that was asked for nothing but to reach a limit is charged what it spent.
     """
     charges: dict[str, list[float]] = {solver: [] for solver in study.solvers}
     for entrants in study.instances.values():
@@ -161,7 +159,7 @@ def _charges(study: Study, cost: Cost) -> dict[str, list[float]]:
                 charges[solver].append(getattr(run, cost))
             elif ended(run):
                 most = max(getattr(other, cost) or 0 for other in entrants.values())
-                charges[solver].append(max(most, run.stop.get(f"max_{cost}") or 0))
+                charges[solver].append(max(2 * most, run.stop.get(f"max_{cost}") or 0))
     return charges
 
 

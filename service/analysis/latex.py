@@ -15,6 +15,7 @@ _PREAMBLE = r"""\documentclass{article}
 \begin{document}"""
 _SHRINK = r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%"
 
+_LETTERS = dict(zip("ßøØłŁıæÆœŒ", ["ss", "o", "O", "l", "L", "i", "ae", "AE", "oe", "OE"], strict=True))
 _TEXT = {
     **{char: "\\" + char for char in "#$%&_{}"},
     **{char: f"{{{char}}}" for char in "[]*"},  # after \\ they would be read as its options
@@ -33,11 +34,7 @@ _TEXT = {
     "’": "'",
     "“": "``",
     "”": "''",
-    "ß": r"\ss{}",
-    **{
-        char: f"\\{name}{{}}"
-        for char, name in zip("øØłŁıæÆœŒ", ["o", "O", "l", "L", "i", "ae", "AE", "oe", "OE"], strict=True)
-    },
+    **{char: f"\\{name}{{}}" for char, name in _LETTERS.items()},
 }
 _SYMBOLS = {
     "×": r"\times",

@@ -93,7 +93,7 @@ def _by_solver(results: Results) -> Table:
     if any(each.solved < each.runs for each in results.solvers):
         notes.append(
             "A run that missed its tolerance or target is charged its limit, "
-            "and at least the most that any solver spent on the instance."
+            "and at least twice the most that any solver spent on the instance."
         )
     told = _speedup_notes(results, results.rows)
     return Table(
@@ -118,7 +118,7 @@ def _speedup_notes(results: Results, tallies: Sequence[Tally]) -> list[str]:
     found = [each.speedup for each in tallies if each.speedup]
     what = "time" if results.cost == "seconds" else results.cost.replace("_", " ")
     interval = " [95% bootstrap interval]" if any(each.low for each in found) else ""
-    bases = {each.basis for each in found}
+    bases = {each.basis for each in found if _speedup(each) != MISSING}
     return [
         f"Speed-up in {what} over {results.baseline}: the geometric mean of ratios paired by instance{interval}.",
         *(note for basis, note in _BASES.items() if basis in bases),
@@ -167,9 +167,11 @@ def _mean(cost: Cost, each: Summary) -> str:
 def _speedup(found: Speedup | None) -> str:
     if found is None:
         return MISSING
+    if found.basis == "at_most" and found.only_baseline == found.pairs and (found.value or 0) >= 1:
+        return MISSING  # a solver that solved nothing must not look fast for having stopped early
     covered = f" on {found.both_solved}/{found.pairs}" if found.basis == "both_solved" else ""
     if found.value is None:
-        return MISSING + covered
+        return MISSING
     interval = "" if found.low is None else f" [{number(found.low)}, {number(found.high)}]"
     return f"{_SIGNS.get(found.basis, '')}{number(found.value)}×{interval}{covered}"
 

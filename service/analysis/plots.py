@@ -31,11 +31,11 @@ class View(Record):
 
     x: Cost | None = None
     """The cost on the horizontal axis: by default iterations for curves, and seconds for profiles."""
-    y: Annotated[list[str], Field(max_length=3)] = []
+    y: list[str] = Field(default=[], max_length=3)
     """For `trace`: the columns to draw, side by side."""
-    problem: list[str] = []
+    problem: list[str] = Field(default=[])
     """The problems to show, by their names in the comparison; by default all."""
-    solver: list[str] = []
+    solver: list[str] = Field(default=[])
     """The solvers to show; by default all."""
     seed: Annotated[int, Field(ge=0)] | None = None
     """One seed instead of all."""
@@ -79,7 +79,7 @@ def has_image(run: Run) -> bool:
 
 def applicable(study: Study) -> Plots:
     columns = _columns(study)
-    entries: list[tuple[str, str, dict[str, str]]] = []
+    entries: list[tuple[str, str, dict[str, str]]] = Field(default=[])
     if columns:
         entries += [
             ("convergence", "Convergence by iteration", {}),

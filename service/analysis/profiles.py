@@ -109,12 +109,8 @@ def _merit(trace: Trace, metric: str) -> Array:
 
 def _dimensions(study: Study) -> Array:
     """The number of unknowns of each instance. It is 0 where no run has finished, and so is not needed."""
-    sizes = {}
-    for cells in study.cells.values():
-        members = [run for cell in cells.values() for run in cell]
-        sample = next(filter(finished, members), None)
-        size = (
-            0 if sample is None else sample.problem.get("n") or study.reader.solution(sample).arrays["x"].size
-        )
-        sizes.update({run.instance: size for run in members})
-    return np.array([sizes[instance] for instance in study.instances], dtype=float)
+    sizes = dict.fromkeys(study.cells, 0)
+    for problem, cells in study.cells.items():
+        if sample := next((run for cell in cells.values() for run in cell if finished(run)), None):
+            sizes[problem] = sample.problem.get("n") or study.reader.solution(sample).arrays["x"].size
+    return np.array([sizes[problem] for problem, _ in study.instances], dtype=float)

@@ -1,6 +1,6 @@
 """The runs of one or more experiments, arranged by problem, solver and instance."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Literal, Protocol, Self
 
@@ -19,7 +19,7 @@ LIMITS = (StopReason.MAX_ITERATIONS, StopReason.MAX_SECONDS)
 INFEASIBILITY = ("kkt", "violation")
 """The metrics that mark a problem with constraints."""
 _SUCCESSES = (StopReason.CONVERGED, StopReason.TARGET)
-_LISTED = 12
+_LISTED = 24
 
 
 def finished(run: Run) -> bool:
@@ -94,7 +94,10 @@ class StoreReader:
 
 
 class Study:
-    """`cells[problem][solver]` holds a run for each seed. Names are unique, in the order of submission."""
+    """`cells[problem][solver]` holds a run for each seed, and `instances[problem, seed]` one for each solver.
+
+    Names are unique, and in the order of submission.
+    """
 
     def __init__(
         self,
@@ -109,10 +112,10 @@ class Study:
         self.experiments, self.runs, self.reader, self._names = sources, members, reader, names
         self.solvers = list(dict.fromkeys(solver for _, solver in names))
         self.cells: dict[str, dict[str, list[Run]]] = {}
-        self.instances: dict[str, dict[str, Run]] = {}
+        self.instances: dict[tuple[str, int], dict[str, Run]] = {}
         for run, (problem, solver) in zip(members, names, strict=True):
             self.cells.setdefault(problem, {}).setdefault(solver, []).append(run)
-            self.instances.setdefault(run.instance, {})[solver] = run
+            self.instances.setdefault((problem, run.seed), {})[solver] = run
 
     @classmethod
     def load(cls, store: Store, experiment_ids: Sequence[str]) -> Self:
@@ -139,17 +142,25 @@ class Study:
 
 
 def _problem_names(members: Sequence[Run]) -> list[str]:
-    """Each run's problem label, numbered where different problems share one."""
-    variants: dict[str, dict[str, int]] = defaultdict(dict)
-    names: dict[str, str] = {}
-    by_instance: dict[str, str] = {}
+    """Each run's problem label. Experiments share a problem under the first label that it was given.
+
+    One experiment may list a problem twice, with different stopping rules; the two stay apart.
+    """
+    named: dict[tuple[str, str], str] = {}
+    listed: Counter[tuple[str, str]] = Counter()
+    shared: dict[tuple[str, int], str] = {}
+    uses: Counter[str] = Counter()
     for run in members:
-        if run.instance not in by_instance:
-            key, known = repr(run.problem), variants[run.problem_label]
-            number = known.setdefault(key, len(known) + 1)
-            label = run.problem_label + (f" #{number}" if number > 1 else "")
-            by_instance[run.instance] = names.setdefault(key, label)
-    return [by_instance[run.instance] for run in members]
+        label = run.problem_label
+        if (run.experiment_id, label) not in named:
+            content = repr(run.problem)
+            listed[run.experiment_id, content] += 1
+            key = content, listed[run.experiment_id, content]
+            if key not in shared:
+                uses[label] += 1
+                shared[key] = label if uses[label] == 1 else f"{label} ({uses[label]})"
+            named[run.experiment_id, label] = shared[key]
+    return [named[run.experiment_id, run.problem_label] for run in members]
 
 
 def _solver_names(
@@ -163,14 +174,14 @@ def _solver_names(
         return [run.label for run in members]
     by_label: dict[str, Run] = {}
     by_cell: dict[tuple[str, str], Run] = {}
-    by_instance: dict[tuple[str, str], Run] = {}
+    by_instance: dict[tuple[str, str, int], Run] = {}
     clashing = set()
     for run, problem in zip(members, problems, strict=True):
         label = run.label
         if (
             by_label.setdefault(label, run).solver != run.solver
             or _rule(by_cell.setdefault((label, problem), run)) != _rule(run)
-            or by_instance.setdefault((label, run.instance), run).experiment_id != run.experiment_id
+            or by_instance.setdefault((label, problem, run.seed), run).experiment_id != run.experiment_id
         ):
             clashing.add(label)
     uses = Counter(source.name for source in sources)

@@ -1,8 +1,9 @@
 """A table that is ready to show, and how numbers are written in one."""
 
 import math
-from collections.abc import Sequence
 from typing import Literal
+
+from pydantic import Field
 
 from service.records import Record
 
@@ -21,14 +22,7 @@ class Table(Record):
     title: str
     columns: list[Column]
     rows: list[list[str]]
-    notes: list[str] = []
-
-
-def columns_of(left: Sequence[str], right: Sequence[str]) -> list[Column]:
-    """Columns of names and then of numbers, keyed by their headers."""
-    return [
-        Column(key=name, header=name, align="left" if name in left else "right") for name in (*left, *right)
-    ]
+    notes: list[str] = Field(default=[])
 
 
 def number(value: float | None, digits: int = 3) -> str:

@@ -5,6 +5,7 @@ from typing import Any
 
 from fastapi import APIRouter
 
+from service import presets
 from service.records import Record
 from solvers import registry
 
@@ -17,12 +18,12 @@ class Catalog(Record):
     methods: list[dict[str, Any]]
     """Each method's `name`, `description`, `schema`, `source`, and the families that it `solves`."""
     presets: list[dict[str, Any]]
-    """The papers' experiments, by `name`."""
+    """The papers' experiments: `name`, `title`, `description`, `source`, and the `parts` at each scale."""
 
 
 @cache
 def _catalog() -> Catalog:
-    return Catalog(**registry.catalog(), presets=[])
+    return Catalog(**registry.catalog(), presets=presets.catalog())
 
 
 @router.get("/v1/catalog")

@@ -23,9 +23,9 @@ _FORMATS = also("text/csv", "text/markdown", "application/x-latex")
 
 
 class Selection(Options):
-    problem: list[str] = []
+    problem: list[str] = Field(default=[])
     """The problems to include, by name; by default all."""
-    solver: list[str] = []
+    solver: list[str] = Field(default=[])
     """The solvers to include, by name; by default all."""
     cost: Cost = "seconds"
     """What solvers are compared by."""
@@ -40,7 +40,7 @@ class ComparisonOptions(Selection):
     """The solver that speed-ups are measured against; by default the first."""
     shift: Annotated[float, Field(ge=1e-9, le=1e9)] = SECONDS_SHIFT
     """The shift, in seconds, of the geometric mean of times."""
-    columns: Names = []
+    columns: Names = Field(default=[])
     """The columns of the first table, by key or metric name. CSV and the JSON's numbers always hold all."""
     standalone: bool = False
     """For LaTeX: a whole document instead of a fragment."""

@@ -55,12 +55,16 @@ def _thinned(x: Array) -> Array:
 
 
 def band(series: Sequence[tuple[Array, Array]]) -> Band | None:
-    """The quartiles over several runs' (x, y). A run holds its latest value, also after it has ended."""
+    """The quartiles over several runs' (x, y). A run holds its latest value, also after it has ended.
+
+    The band ends with the median run.
+    """
     usable = [(x[kept], y[kept]) for x, y in series if (kept := np.abs(y) < _HUGE).any()]
     if not usable:
         return None
     grid = np.unique(np.concatenate([x for x, _ in usable]))
-    grid = grid[grid >= max(x[0] for x, _ in usable)]
+    first, last = max(x[0] for x, _ in usable), sorted(x[-1] for x, _ in usable)[len(usable) // 2]
+    grid = grid[(grid >= first) & (grid <= max(first, last))]
     grid = grid[_thinned(grid)]
     held = [y[np.searchsorted(x, grid, side="right") - 1] for x, y in usable]
     return Band(grid, *np.quantile(held, [0.25, 0.5, 0.75], axis=0))
@@ -72,15 +76,15 @@ def _load(study: Study, run: Run, names: Sequence[str]) -> Trace:
     return {name: trace[name][_thinned(trace[name])] for name in names if name in trace}
 
 
-def _best_objectives(study: Study, members: Sequence[Run]) -> dict[str, float]:
-    """By instance, the lowest final objective. Under constraints, that of a solved run is preferred."""
+def _best_objectives(study: Study, problem: str, members: Sequence[Run]) -> dict[int, float]:
+    """By seed, the lowest final objective. Under constraints, that of a solved run is preferred."""
     best = {}
-    for instance in {run.instance for run in members}:
-        rivals = list(study.instances[instance].values())
+    for seed in {run.seed for run in members}:
+        rivals = list(study.instances[problem, seed].values())
         constrained = any(name in run.metrics for run in rivals for name in INFEASIBILITY)
         trusted = [run for run in rivals if solved(run)] if constrained else []
         values = [value for run in trusted or rivals if (value := run.metrics.get("objective")) is not None]
-        best[instance] = min(values, default=math.nan)
+        best[seed] = min(values, default=math.nan)
     return best
 
 
@@ -92,10 +96,10 @@ def _panels(
     names = [metric if column == STOP_METRIC else column for column in columns]
     traces = {run.id: _load(study, run, [x, "objective", *names]) for run in members}
     if OBJECTIVE_GAP in names:
-        best = _best_objectives(study, members)
+        best = _best_objectives(study, problem, members)
         for run in members:
             if trace := traces[run.id]:
-                gap = np.abs(trace["objective"] - best[run.instance])
+                gap = np.abs(trace["objective"] - best[run.seed])
                 trace[OBJECTIVE_GAP] = np.where(gap > 0, gap, math.nan)
     winners = {solver for solver, cell in cells.items() if all(map(solved, cell))}
     rules = {(run.stop["metric"], run.stop["tol"]) for run in members}
@@ -123,12 +127,14 @@ def prepare(study: Study, columns: Sequence[str], view: View, styles: Styles) ->
             seeds = max(seeds, *(len(row[solver]) for solver in cells))
     if seeds > 1:
         which = f"the first {MAX_SEEDS} of {seeds:,}" if seeds > MAX_SEEDS else seeds
-        notes.append(f"Median and quartiles over {which} seeds.")
+        notes.append(f"Median and quartiles over {which} seeds, until the median run ends.")
     if any(panel.tolerance and panel.bands for panel in panels):
         notes.append("Thin line: the tolerance.")
     if any(solver not in panel.solved for panel in panels for solver in panel.bands):
         notes.append("Hollow marker: some run has not met a tolerance or target.")
     drawn = {solver: styles[solver] for solver in solvers if any(solver in panel.bands for panel in panels)}
+    ends = [np.array([each.x[-1] for each in panel.bands.values()]) for panel in panels]
+    log_x = any(_logarithmic(view.xscale, each) for each in ends)
 
     def draw(figure: Figure) -> None:
         total = max(len(panels), 1)
@@ -143,7 +149,8 @@ def prepare(study: Study, columns: Sequence[str], view: View, styles: Styles) ->
                 _NAMES.get(panel.column) or canvas.fitted(panel.column.replace("_", " ").capitalize(), 36)
             )
             if panel.bands:
-                _draw_panel(axes, panel, view, styles, whole=cost != "seconds")
+                _draw_panel(axes, panel, log_x, view.yscale, styles)
+                canvas.label_ticks(axes.xaxis, whole=cost != "seconds")
             else:
                 canvas.say(axes, "No run has recorded this")
 
@@ -157,11 +164,10 @@ def _logarithmic(scale: Scale, values: Array) -> bool:
     return bool(values.min() >= 0 and positive.max() / _WIDE >= positive.min())
 
 
-def _draw_panel(axes: Axes, panel: _Panel, view: View, styles: Styles, whole: bool) -> None:
+def _draw_panel(axes: Axes, panel: _Panel, log_x: bool, yscale: Scale, styles: Styles) -> None:
     bands = panel.bands.values()
-    log_x = _logarithmic(view.xscale, np.array([each.x[-1] for each in bands]))
     levels = np.concatenate([*(each.median for each in bands), [panel.tolerance] if panel.tolerance else []])
-    log_y = _logarithmic(view.yscale, levels)
+    log_y = _logarithmic(yscale, levels)
     axes.set(xscale="log" if log_x else "linear", yscale="log" if log_y else "linear")
     # A logarithmic axis has no zero: an exact 0 that ends a curve is drawn a decade below all else.
     floor = max(levels[levels > 0].min() / 10, 1 / _HUGE) if log_y else -math.inf
@@ -177,5 +183,4 @@ def _draw_panel(axes: Axes, panel: _Panel, view: View, styles: Styles, whole: bo
         axes.plot(x, median, markevery=[-1] if x.size else None, markerfacecolor=face, **style)
     if panel.tolerance:
         axes.axhline(panel.tolerance, color=canvas.GREY, linewidth=0.6, zorder=1)
-    canvas.label_ticks(axes.xaxis, whole)
     canvas.label_ticks(axes.yaxis)

@@ -48,7 +48,8 @@ def prepare(study: Study) -> Drawing:
         across = len(pictures) if len(pictures) <= 4 else 3 if len(pictures) in (5, 6, 9) else 4
         down = math.ceil(len(pictures) / across)
         rows, columns = problem.blurred.shape
-        canvas.frame(figure, (2.3 * across, (2.2 * min(rows / columns, 2) + 0.5) * down), {}, notes)
+        canvas.frame(figure, (2.3 * across, (2.2 * min(rows / columns, 2) + 0.55) * down), {}, notes)
+        figure.set_layout_engine("compressed")
         for index, (caption, pixels) in enumerate(pictures, 1):
             axes = figure.add_subplot(down, across, index)
             axes.imshow(pixels, cmap="gray", vmin=0, vmax=1)

@@ -1,0 +1,33 @@
+"""The papers' experiments, each with its published figures and its claims."""
+
+from typing import Any
+
+from service.errors import NotFound
+from service.presets import gialm_deblur, gialm_lasso, ial_basis_pursuit, irg_lad, irg_smooth
+from service.presets.preset import Preset
+from solvers.params import choices
+
+PRESETS = {
+    module.PRESET.name: module.PRESET
+    for module in (gialm_lasso, gialm_deblur, irg_lad, irg_smooth, ial_basis_pursuit)
+}
+
+
+def find(name: str) -> Preset:
+    wanted = name.strip().lower().replace("_", "-")
+    if wanted not in PRESETS:
+        raise NotFound(f"there is no such preset; {choices(wanted, PRESETS)}")
+    return PRESETS[wanted]
+
+
+def catalog() -> list[dict[str, Any]]:
+    return [
+        {
+            "name": preset.name,
+            "title": preset.title,
+            "description": preset.description,
+            "source": preset.source,
+            "parts": {scale: preset.choices(scale) for scale in preset.parts},
+        }
+        for preset in PRESETS.values()
+    ]

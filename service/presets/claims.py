@@ -1,0 +1,97 @@
+"""A paper's claims, put to the test of the runs."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from service.analysis.study import Reader, Trace
+from service.records import Record, Run
+from solvers.data import Array
+
+Verdict = Literal["held", "did_not_hold", "not_tested"]
+
+
+class Claim(Record):
+    statement: str
+    where: str
+    """Its place in the paper."""
+    verdict: Verdict
+    """`held` means on every instance that tested it."""
+    evidence: str
+    timed: bool
+    """Whether the verdict depends on the clock, and so on the machine and its load."""
+
+
+@dataclass(frozen=True)
+class Case:
+    """One instance of a part, on which every solver has finished."""
+
+    part: str
+    tags: tuple[str, ...]
+    as_published: bool
+    label: str
+    seed: int
+    runs: Mapping[str, Run]
+    reader: Reader
+
+    def seconds(self, solver: str) -> float:
+        return self.runs[solver].seconds or 0.0
+
+    def iterations(self, solver: str) -> int:
+        return self.runs[solver].iterations or 0
+
+    def inner(self, solver: str) -> int:
+        return self.runs[solver].inner_iterations or 0
+
+    def metric(self, solver: str, name: str) -> float:
+        """NaN where it is not finite, so that no comparison with it holds."""
+        value = self.runs[solver].metrics.get(name)
+        return np.nan if value is None else value
+
+    def trace(self, solver: str) -> Trace:
+        return self.reader.trace(self.runs[solver])
+
+    def column(self, solver: str, name: str) -> Array:
+        """The recorded values of a trace column, without the rows that lack it."""
+        values = self.trace(solver).get(name, np.empty(0))
+        return values[~np.isnan(values)]
+
+
+class Finding(NamedTuple):
+    held: bool
+    detail: str
+
+
+def tagged(cases: Iterable[Case], tag: str) -> list[Case]:
+    return [case for case in cases if tag in case.tags]
+
+
+def judge(
+    statement: str, where: str, cases: Iterable[Case], test: Callable[[Case], Finding], *, timed: bool = False
+) -> Claim:
+    """A claim holds if its test does on every case. With no case it is not tested."""
+    findings = [(case.label, test(case)) for case in cases]
+    failures = [each for each in findings if not each[1].held]
+    verdict: Verdict = "did_not_hold" if failures else "held" if findings else "not_tested"
+    shown = failures or findings
+    details = [f"{label}: {finding.detail}." for label, finding in shown[:3]]
+    if len(findings) > 1:
+        details.insert(0, f"True on {len(findings) - len(failures)} of {len(findings)} instances.")
+    if len(shown) > 3:
+        details.append(f"And {len(shown) - 3} more.")
+    evidence = " ".join(details) or "The instances that it is about have not been run here."
+    return Claim(statement=statement, where=where, verdict=verdict, evidence=evidence, timed=timed)
+
+
+def all_below(
+    measure: Callable[[str], float],
+    lower: Sequence[str],
+    higher: Sequence[str],
+    write: Callable[[float], str],
+) -> Finding:
+    """Whether each of some solvers measures less than each of some others. The detail is the closest pair."""
+    worst, rival = max(lower, key=measure), min(higher, key=measure)
+    held = all(measure(low) < measure(high) for low in lower for high in higher)
+    return Finding(held, f"{worst} {write(measure(worst))}, {rival} {write(measure(rival))}")

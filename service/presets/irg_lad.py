@@ -1,0 +1,124 @@
+"""IRG against IPPM on least absolute deviations: Khanh, Mordukhovich and Tran, Table 2."""
+
+import math
+from collections.abc import Sequence
+
+from service.analysis.plots import View
+from service.analysis.study import solved
+from service.analysis.tables import count, number
+from service.presets import papers
+from service.presets.claims import Case, Claim, Finding, all_below, judge, tagged
+from service.presets.papers import in_seconds
+from service.presets.preset import Illustration, Part, Preset
+from service.presets.published import INNER, ITERATIONS, SECONDS, Sheet, metric, transcribed
+
+_IPPMS, _IRGS = ("IPPM-2.1", "IPPM-4"), ("IRG-5", "IRG-20")
+_SIZES = ((300, 300), (300, 600), (600, 600), (600, 1200), (1200, 1200))
+_TABLE_2 = transcribed(
+    """
+    test-1  200 3.44  11.79   200  3.44 100.63   209 3.44   5.51   210 3.43    7.91
+    test-2  200 0.00   1.56    17  0.00   0.38    16 0.00   0.33    19 0.00    0.44
+    test-3  200 0.44 140.35   201  0.44 863.39   210 0.44  78.09   211 0.44  119.78
+    test-4  200 0.00   5.26    16  0.00   1.72    17 0.00   1.42    20 0.00    1.77
+    test-5   67 8.00   4000    14 14.76   4000    75 7.98 949.46    75 8.00 1672.52
+    """,
+    dict.fromkeys((*_IPPMS, *_IRGS), ("iterations", "objective", "seconds")),
+)
+_FOLLOWS = {"stop": {"target_from": "IPPM-2.1"}}
+# The subproblem's gap ω = 1/kᵖ is the distance δ = √2/k^(p/2).
+_IPPM = {"method": "ippm", "eps": math.sqrt(2)}
+_IRG = {"method": "irg", "step": "constant", "lam": 1, "eps": 10, "mu": 0.5, "theta": 0.5}
+
+
+def _part(test: int) -> Part:
+    m, n = _SIZES[test - 1]
+    problem = {"kind": "lad", "m": m, "n": n, "label": f"Test {test}, {m}×{n}"}
+    return Part(f"test-{test}", problem, ("square" if m == n else "wide",))
+
+
+def _reaches(case: Case) -> Finding:
+    detail = ", ".join(f"{solver} {count(case.iterations(solver))} iterations" for solver in _IRGS)
+    return Finding(all(solved(case.runs[solver]) for solver in _IRGS), detail)
+
+
+def _misses(case: Case) -> Finding:
+    reached, target = (number(case.metric(solver, "objective")) for solver in ("IPPM-4", "IPPM-2.1"))
+    return Finding(not solved(case.runs["IPPM-4"]), f"it ends at {reached}, and IPPM-2.1 at {target}")
+
+
+def _claims(cases: Sequence[Case]) -> list[Claim]:
+    square, wide, where = tagged(cases, "square"), tagged(cases, "wide"), "Section 6.1"
+
+    def faster(statement: str, among: Sequence[Case], winners: Sequence[str], losers: Sequence[str]) -> Claim:
+        return judge(
+            statement,
+            where,
+            among,
+            lambda case: all_below(case.seconds, winners, losers, in_seconds),
+            timed=True,
+        )
+
+    return [
+        judge("Both IRGs reach the value that IPPM-2.1 ends with.", "Table 2", cases, _reaches),
+        faster("IRG-5 is the fastest.", cases, ["IRG-5"], ["IRG-20", *_IPPMS]),
+        faster("With m = n, IRG-20 is faster than either IPPM.", square, ["IRG-20"], _IPPMS),
+        faster(
+            "With m = n, larger errors pay: IPPM-2.1 is faster than IPPM-4.", square, ["IPPM-2.1"], ["IPPM-4"]
+        ),
+        faster(
+            "With m < n, smaller errors pay: IPPM-4 is faster than IPPM-2.1.", wide, ["IPPM-4"], ["IPPM-2.1"]
+        ),
+        judge(
+            "With m = n, IRG's errors stay larger than IPPM's (we compare inner steps, which they decide).",
+            "Figure 4",
+            square,
+            lambda case: all_below(case.inner, _IRGS, _IPPMS, count),
+        ),
+        judge(
+            "In Test 5, IPPM-4 does not reach IPPM-2.1's value within 4000 s.",
+            where,
+            [case for case in cases if case.part == "test-5"],
+            _misses,
+            timed=True,
+        ),
+    ]
+
+
+PRESET = Preset(
+    name="irg-lad",
+    title="IRG against IPPM on least absolute deviations",
+    description="Table 2, Figures 4 and 5: IPPM-2.1 runs 200 iterations, and the others run to its objective.",
+    source=papers.IRG,
+    parts={"quick": [_part(1), _part(2)], "full": [_part(test) for test in range(1, 6)]},
+    settings={
+        "solvers": [
+            {**_IPPM, "q": 1.05, "label": "IPPM-2.1", "stop": {"max_iterations": 200}},
+            {**_IPPM, "q": 2, "label": "IPPM-4", **_FOLLOWS},
+            {**_IRG, "radius": 5, "label": "IRG-5", **_FOLLOWS},
+            {**_IRG, "radius": 20, "label": "IRG-20", **_FOLLOWS},
+        ],
+        "stop": {"tol": None, "max_seconds": 4000},
+    },
+    sheets=[
+        Sheet(
+            "Table 2",
+            [ITERATIONS, metric("objective", "Objective"), SECONDS, INNER],
+            _TABLE_2,
+            notes=[
+                "Published objectives have two decimals; published times are of MATLAB on an Intel Core i5-10400."
+            ],
+        )
+    ],
+    claims=_claims,
+    figures=[
+        Illustration("The error allowed in each proximal point, as in Figure 4", "requested_error"),
+        Illustration("The objective by time, as in Figure 5", "objective", View(x="seconds", yscale="log")),
+    ],
+    differences=[
+        "The paper's random instances are not available; ours are drawn from the same law with seed 0.",
+        "The paper prints IRG's test for moving the wrong way round: x moves when ‖g‖ > r + ε.",
+        "The dual FISTA starts from the last subproblem's solution.",
+        "Errors are drawn as distances δ from the proximal point; the paper draws ω = δ²/2.",
+        "The quick scale runs Tests 1 and 2, at the paper's sizes.",
+    ],
+)

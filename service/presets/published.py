@@ -1,0 +1,128 @@
+"""Published figures beside measured ones."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from service.analysis.tables import Column, Table, count, number
+from service.presets.claims import Case
+from service.records import Record
+
+Figures = Mapping[str, Mapping[str, Mapping[str, float]]]
+"""By row of a paper's table, solver and quantity."""
+
+
+class Quantity(NamedTuple):
+    key: str
+    header: str
+    measure: Callable[[Case, str], float]
+    write: Callable[[float | None], str] = number
+
+
+def metric(name: str, header: str, write: Callable[[float | None], str] = number) -> Quantity:
+    return Quantity(name, header, lambda case, solver: case.metric(solver, name), write)
+
+
+ITERATIONS = Quantity("iterations", "Iterations", Case.iterations, count)
+INNER = Quantity("inner_iterations", "Inner", Case.inner, count)
+SECONDS = Quantity("seconds", "Time (s)", Case.seconds)
+
+
+class Values(Record):
+    """One solver on one row of a paper's table. Either side may be empty."""
+
+    table: str
+    row: str
+    solver: str
+    as_published: bool | None
+    """Whether the run had the paper's size and limits; null if there was none."""
+    run_id: str | None
+    published: dict[str, float]
+    measured: dict[str, float | None]
+
+
+def transcribed(text: str, layout: Mapping[str, Sequence[str]]) -> Figures:
+    """Read a table whose lines hold a row's name, then each solver's quantities in the order of `layout`."""
+    places = [(solver, key) for solver, keys in layout.items() for key in keys]
+    rows: dict[str, dict[str, dict[str, float]]] = {}
+    for line in text.strip().splitlines():
+        name, *values = line.split()
+        for (solver, key), value in zip(places, values, strict=True):
+            rows.setdefault(name, {}).setdefault(solver, {})[key] = float(value)
+    return rows
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A table of a report."""
+
+    title: str
+    quantities: Sequence[Quantity]
+    published: Figures = field(default_factory=dict)
+    tag: str | None = None
+    """The tag of the parts that it covers; by default all."""
+    row_of: Callable[[Case], str] = lambda case: case.part
+    notes: Sequence[str] = ()
+
+    def _pairs(self, cases: Sequence[Case]) -> Iterator[tuple[Case, Values]]:
+        for case in cases:
+            if self.tag is None or self.tag in case.tags:
+                row = self.row_of(case)
+                for solver, run in case.runs.items():
+                    values = Values(
+                        table=self.title,
+                        row=row,
+                        solver=solver,
+                        as_published=case.as_published,
+                        run_id=run.id,
+                        published=dict(self.published.get(row, {}).get(solver, {})),
+                        measured={each.key: each.measure(case, solver) for each in self.quantities},
+                    )
+                    yield case, values
+
+    def values(self, cases: Sequence[Case]) -> list[Values]:
+        """What was measured, then what the paper has besides."""
+        found = [values for _, values in self._pairs(cases)]
+        covered = {values.row for values in found}
+        unmeasured = {"table": self.title, "as_published": None, "run_id": None, "measured": {}}
+        return found + [
+            Values.model_validate({**unmeasured, "row": row, "solver": solver, "published": figures})
+            for row, solvers in self.published.items()
+            for solver, figures in solvers.items()
+            if row not in covered
+        ]
+
+    def table(self, cases: Sequence[Case], source: str) -> Table | None:
+        """None if none of its rows has been measured."""
+        pairs = list(self._pairs(cases))
+        if not pairs:
+            return None
+        printed = {key for _, values in pairs for key in values.published}
+        sides = [
+            (each, side)
+            for each in self.quantities
+            for side in ("published", "measured")
+            if side == "measured" or each.key in printed
+        ]
+        notes = [f"Published figures are from {source}."] if printed else []
+        if printed and not all(case.as_published for case, _ in pairs):
+            notes.append(
+                "A scaled-down instance stands beside the published one that it imitates: sizes differ."
+            )
+        return Table(
+            title=self.title,
+            columns=[
+                Column(key="problem", header="Instance", align="left"),
+                Column(key="solver", header="Solver", align="left"),
+                *(Column(key=f"{side}_{each.key}", header=f"{each.header}, {side}") for each, side in sides),
+            ],
+            rows=[
+                [
+                    case.label,
+                    values.solver,
+                    *(each.write(getattr(values, side).get(each.key)) for each, side in sides),
+                ]
+                for case, values in pairs
+            ],
+            notes=[*notes, *self.notes],
+        )
