@@ -79,7 +79,7 @@ def has_image(run: Run) -> bool:
 
 def applicable(study: Study) -> Plots:
     columns = _columns(study)
-    entries: list[tuple[str, str, dict[str, str]]] = Field(default=[])
+    entries: list[tuple[str, str, dict[str, str]]] = []
     if columns:
         entries += [
             ("convergence", "Convergence by iteration", {}),

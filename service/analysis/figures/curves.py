@@ -167,7 +167,8 @@ def _logarithmic(scale: Scale, values: Array) -> bool:
 def _draw_panel(axes: Axes, panel: _Panel, log_x: bool, yscale: Scale, styles: Styles) -> None:
     bands = panel.bands.values()
     levels = np.concatenate([*(each.median for each in bands), [panel.tolerance] if panel.tolerance else []])
-    log_y = _logarithmic(yscale, levels)
+    log_x = log_x and any(each.x[-1] > 0 for each in bands)
+    log_y = _logarithmic(yscale, levels) and any((each.median > 0).any() for each in bands)
     axes.set(xscale="log" if log_x else "linear", yscale="log" if log_y else "linear")
     # A logarithmic axis has no zero: an exact 0 that ends a curve is drawn a decade below all else.
     floor = max(levels[levels > 0].min() / 10, 1 / _HUGE) if log_y else -math.inf

@@ -1,0 +1,144 @@
+import math
+
+import pytest
+
+from service.analysis.comparison import MAX_RATES, compare
+from service.analysis.layout import lay_out
+from service.errors import Invalid
+from tests.support.studies import run, study
+
+
+def race(baseline, solver):
+    """The row of B against A, and its cells. Each list holds a time, or a time and an ending, for each seed."""
+    runs = [
+        run(name, seed, *(each if isinstance(each, tuple) else (each,)))
+        for name, results in (("A", baseline), ("B", solver))
+        for seed, each in enumerate(results)
+    ]
+    shown = lay_out(compare(study(*runs)))
+    table = shown.tables[0]
+    return shown.rows[1], {column.key: cell for column, cell in zip(table.columns, table.rows[1], strict=True)}
+
+
+def test_unsolved_runs_are_counted_and_never_dropped():
+    row, cells = race([1] * 5, [1, (2, "target"), (9, "max_seconds"), (4, "diverged"), (None, "failed")])
+    assert (row.runs, row.solved) == (5, 2)
+    assert row.outcomes == {"converged": 1, "target": 1, "max_seconds": 1, "diverged": 1, "failed": 1}
+    assert (row.seconds.count, row.seconds.q1, row.seconds.median, row.seconds.q3) == (4, 1.75, 3, 5.25)
+    assert cells["solved"] == "2/5 (1 max_seconds, 1 diverged, 1 failed)"
+    assert cells["seconds"] == "3.00 ± 1.8"
+
+
+def test_the_speedup_is_paired_by_instance():
+    row, cells = race([2, 800], [1, 100])  # ratios 2 and 8; the ratio of the medians is 7.9
+    assert (row.speedup.basis, row.speedup.pairs, row.speedup.both_solved) == ("exact", 2, 2)
+    assert (row.speedup.value, row.speedup.low, row.speedup.high) == pytest.approx((4, 2, 8))
+    assert cells["speedup"] == "4.00× [2.00, 8.00]"
+
+
+def test_ties_and_zero_times_give_a_speedup_of_one():
+    assert race([3, 0], [3, 0])[0].speedup.value == 1
+
+
+def test_a_baseline_at_its_limit_gives_a_lower_bound():
+    row, cells = race([2, (8, "max_seconds")], [1, 1])
+    assert (row.speedup.basis, row.speedup.only_solver, row.speedup.value) == ("at_least", 1, pytest.approx(4))
+    assert cells["speedup"].startswith("≥ 4.00×")
+
+
+@pytest.mark.parametrize("ending", [(0.001, "diverged"), (0.001, "stalled"), (None, "failed")])
+def test_giving_up_early_earns_nothing(ending):
+    row, cells = race([4, 4], [1, ending])  # ratios 4 and 1
+    assert (row.speedup.basis, row.speedup.value) == ("at_most", pytest.approx(2))
+    assert cells["speedup"].startswith("≤ 2.00×")
+
+
+def test_a_solver_that_solved_nothing_is_not_shown_as_fast():
+    assert race([4], [(1, "max_iterations")])[1]["speedup"] == "–"
+    assert race([4], [(8, "max_seconds")])[1]["speedup"] == "≤ 0.500×"
+
+
+def test_without_a_bound_the_speedup_says_what_it_covers():
+    limit = (9, "max_seconds")
+    row, cells = race([6, limit, 1, limit], [2, 1, limit, limit])
+    found = row.speedup
+    assert (found.basis, found.value) == ("both_solved", pytest.approx(3))
+    assert (found.both_solved, found.only_solver, found.only_baseline, found.neither) == (1, 1, 1, 1)
+    assert cells["speedup"] == "3.00× on 1/4"
+    assert race([limit], [limit])[0].speedup.value is None
+
+
+def test_runs_still_to_come_are_unsolved_but_not_paired():
+    row, _ = race([2, 2, 2], [1, (None, "queued"), (0.1, "running")])
+    assert (row.runs, row.solved, row.seconds.count, row.speedup.pairs) == (3, 1, 1, 1)
+
+
+def test_the_baseline_and_the_cost_can_be_chosen():
+    runs = study(run("A", 0, 1, work=30), run("B", 0, 4, work=10))
+    assert compare(runs, "b").rows[0].speedup.value == pytest.approx(4)
+    assert compare(runs, "B", "work").rows[0].speedup.value == pytest.approx(1 / 3)
+    with pytest.raises(Invalid, match="baseline: unknown name; valid: A, B"):
+        compare(runs, "C")
+
+
+def test_means_charge_an_unsolved_run_its_limit_or_twice_the_worst():
+    found = compare(
+        study(
+            *(run("A", seed, seconds) for seed, seconds in enumerate([3, 8])),
+            run("B", 0, 0),
+            run("B", 1, 1, "diverged", stop={"max_seconds": 99}),
+            run("C", 0, 0),
+            run("C", 1, None, "failed"),
+            *(run("D", seed, 3, "max_iterations", stop={"tol": None, "max_seconds": 99}) for seed in (0, 1)),
+        )
+    )
+    means = [each.shifted_geometric_means["seconds"] for each in found.solvers]
+    assert means == pytest.approx([math.sqrt(4 * 9) - 1, math.sqrt(1 * 100) - 1, math.sqrt(1 * 17) - 1, 3])
+
+
+@pytest.mark.parametrize(
+    ("other", "warning"),
+    [
+        (run("B", 0, 1, on={"cpu": "B"}), "different CPUs: A; B"),
+        (run("B", 0, 1, on={"threads": 2}), "different thread counts: 1; 2"),
+        (run("B", 0, 1, reused_from="x"), "Reused"),
+        (run("B", 0, None, "cancelled"), "1 cancelled of 2 runs"),
+        (run("B", 0, None, "failed", error="MemoryError\nmore"), "MemoryError"),
+        (run("B", 1, 1), "Not every solver ran on every instance"),
+        (run("B", 0, 1, stop={"tol": 0.1}), "different metrics or tolerances"),
+        (run("B", 0, 1, audit={"passed": False}), "audit"),
+    ],
+)
+def test_warnings(other, warning):
+    assert compare(study(run("A", 0, 1), run("B", 0, 1, audit={"passed": None}))).warnings == []
+    [found] = compare(study(run("A", 0, 1), other)).warnings
+    assert warning in found
+
+
+def test_experiments_share_a_label_only_where_it_means_the_same():
+    first = run("A", 0, 2)
+    assert study(first, run("A", 1, 1, experiment="f")).solvers == ["A"]
+    apart = ["A [name of e]", "A [name of f]"]
+    assert study(first, run("A", 1, 1, experiment="f", settings={"mu": 3})).solvers == apart
+    assert study(first, run("A", 1, 1, experiment="f", stop={"tol": 0.1})).solvers == apart
+    repeated = compare(study(first, run("A", 0, 1, experiment="f"), name="same"))
+    assert [row.solver for row in repeated.rows] == ["A [e]", "A [f]"]
+    assert repeated.rows[1].speedup.value == pytest.approx(2)
+
+
+def test_problems_are_told_apart_by_content():
+    first = run("A", 0, 2)
+    other = run("B", 0, 1, experiment="f", parameters={"n": 5})
+    renamed = run("B", 0, 1, experiment="f", problem="Q", parameters={"name": "P"})
+    listed_twice = run("A", 0, 1, problem="Q", parameters={"name": "P"}, stop={"tol": 0.1})
+    assert list(study(first, other).cells) == ["P", "P (2)"]
+    assert list(study(first, renamed).cells) == ["P"]
+    assert list(study(first, listed_twice).instances) == [("P", 0), ("Q", 0)]
+
+
+def test_a_large_comparison_reads_few_traces_and_says_so():
+    runs = study(*(run("A", seed, 1, problem=f"P{index}") for index in range(150) for seed in range(3)))
+    found = compare(runs)
+    assert len(found.rows) == 150
+    assert len(runs.reader.read) == MAX_RATES
+    assert "Rates are fitted for the first" in found.warnings[0]

@@ -1,0 +1,88 @@
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import stats
+
+from service.analysis.rates import observed_rate
+from service.analysis.statistics import bootstrap_interval, shifted_geometric_mean, spread
+from service.analysis.tables import count, number
+from tests.support.studies import run
+
+
+@settings(derandomize=True, deadline=None, max_examples=50)
+@given(st.lists(st.floats(-1e6, 1e6), min_size=1, max_size=12))
+def test_spread_agrees_with_numpy(values):
+    found = spread(values)
+    expected = np.quantile(values, [0, 0.25, 0.5, 0.75, 1])
+    assert [found.min, found.q1, found.median, found.q3, found.max] == pytest.approx(expected, abs=1e-9)
+
+
+def test_a_value_that_is_not_finite_ranks_last():
+    found = spread([None, 1.0, 3.0])
+    assert (found.count, found.min, found.q1, found.median, found.q3, found.max) == (3, 1, 2, 3, None, None)
+    assert spread([None, None, 1.0]).median is None
+    assert spread([]) is None
+
+
+def test_shifted_geometric_mean():
+    assert shifted_geometric_mean([0, 30], shift=10) == pytest.approx(math.sqrt(10 * 40) - 10)
+    assert shifted_geometric_mean([2, 8]) == pytest.approx(4)
+
+
+def test_the_bootstrap_of_two_ratios_spans_them():
+    # A quarter of the resamples hold the smaller twice, and a quarter the larger.
+    assert bootstrap_interval([2, 8]) == pytest.approx((2, 8))
+    assert bootstrap_interval([3, 3, 3]) == pytest.approx((3, 3))
+    assert bootstrap_interval([3]) is None
+
+
+@pytest.mark.parametrize("size", [30, 700])
+def test_the_bootstrap_agrees_with_scipy_and_ignores_order(size):
+    ratios = np.random.default_rng(1).lognormal(0.5, 0.4, size)
+    peer = stats.bootstrap((ratios,), stats.gmean, method="percentile", n_resamples=4000, rng=2)
+    width = peer.confidence_interval.high - peer.confidence_interval.low
+    assert bootstrap_interval(list(ratios)) == pytest.approx(tuple(peer.confidence_interval), abs=0.06 * width)
+    assert bootstrap_interval(list(ratios)) == bootstrap_interval(list(ratios[::-1]))
+
+
+def rate_of(k, values):
+    return observed_rate(run("A", 0, 1), {"iteration": np.array(k, float), "gap": np.array(values, float)})
+
+
+def test_a_linear_rate_is_recovered():
+    k = np.arange(101)
+    rate = rate_of(k, 5 * 0.9**k)
+    assert (rate.model, rate.first_iteration, rate.last_iteration) == ("linear", 20, 100)
+    assert (rate.rate, math.exp(rate.log_constant), rate.r_squared) == pytest.approx((0.9, 5, 1))
+
+
+def test_a_power_law_is_recovered_from_a_noisy_thinned_trace():
+    k = np.unique(np.geomspace(1, 1e5, 600).round())
+    rate = rate_of(k, 3 / k**2 * np.random.default_rng(0).lognormal(0, 0.05, k.size))
+    assert (rate.model, rate.rate) == ("power", pytest.approx(2, abs=0.03))
+    assert 0.98 < rate.r_squared < 1
+
+
+def test_the_rounding_floor_is_left_out_of_the_fit():
+    k = np.arange(1001)
+    rate = rate_of(k, np.maximum(0.5**k, 1e-16))
+    assert (rate.model, rate.rate) == ("linear", pytest.approx(0.5))
+
+
+def test_divergence_has_a_rate_above_one():
+    k = np.arange(41)
+    assert rate_of(k, 2 ** (k / 2)).rate == pytest.approx(math.sqrt(2))
+
+
+@pytest.mark.parametrize("values", [[1, 0.1, 0.01], [1.0] * 20, [0.0] * 20, [math.nan] * 20])
+def test_too_little_gives_no_rate(values):
+    assert rate_of(range(len(values)), values) is None
+
+
+def test_numbers_are_written_to_three_digits():
+    written = [number(value) for value in (0, 1.5, 0.012345, 99.96, 999.7, 12345.6, -2.5e-7, 3e12, math.nan, None)]
+    assert written == ["0", "1.50", "0.0123", "100", "1,000", "12,346", "-2.5e-07", "3.0e+12", "–", "–"]
+    assert [count(value) for value in (7, 7.5, 43291.0)] == ["7", "7.5", "43,291"]
