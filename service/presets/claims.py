@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from service.analysis.study import Reader, Trace
+from service.analysis.tables import number
 from service.records import Record, Run
 from solvers.data import Array
 
@@ -95,3 +96,7 @@ def all_below(
     worst, rival = max(lower, key=measure), min(higher, key=measure)
     held = all(measure(low) < measure(high) for low in lower for high in higher)
     return Finding(held, f"{worst} {write(measure(worst))}, {rival} {write(measure(rival))}")
+
+
+def faster(case: Case, winners: Sequence[str], losers: Sequence[str]) -> Finding:
+    return all_below(case.seconds, winners, losers, lambda seconds: f"{number(seconds)} s")

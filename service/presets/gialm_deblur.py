@@ -6,11 +6,11 @@ import numpy as np
 
 from service.analysis.plots import View
 from service.analysis.tables import count, number
-from service.presets import papers
 from service.presets.claims import Case, Claim, Finding, all_below, judge
-from service.presets.papers import GIALMS, IALMS
+from service.presets.gialm_methods import CORRECTIONS, GIALMS, IALMS, methods
 from service.presets.preset import Illustration, Part, Preset
 from service.presets.published import INNER, ITERATIONS, SECONDS, Quantity, Sheet, metric
+from solvers.methods.gialm import PAPER
 
 _REFERENCE = "GIALM-1.1, 1000 iterations"
 _COMPARED = [*IALMS, *GIALMS]
@@ -69,11 +69,11 @@ PRESET = Preset(
     name="gialm-deblur",
     title="GIALM against IALM on a blurred picture",
     description="Figures 2 and 3: 500 iterations of each method on the cameraman, under a 9×9 Gaussian blur.",
-    source=papers.IGD,
+    source=PAPER,
     parts={"quick": [_part(128)], "full": [_part(256)]},
     settings={
         "solvers": [
-            *papers.lagrangian_methods(lam=5),
+            *methods(lam=5),
             {"method": "gialm", "mu": 1.1, "lam": 5, "label": _REFERENCE, "stop": {"max_iterations": 1000}},
         ],
         "stop": {"tol": None, "max_iterations": 500},
@@ -112,7 +112,7 @@ PRESET = Preset(
     ],
     differences=[
         "The picture is Lav Varshney's cameraman (CC0), averaged to 256×256 and scaled to [0, 1], not the paper's.",
-        *papers.GIALM_CORRECTIONS,
+        *CORRECTIONS,
         "The quick scale averages the picture to 128×128.",
     ],
 )

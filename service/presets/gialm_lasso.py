@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from service.analysis.plots import View
 from service.analysis.study import solved
 from service.analysis.tables import count, number
-from service.presets import papers
-from service.presets.claims import Case, Claim, Finding, all_below, judge, tagged
-from service.presets.papers import GIALMS, IALMS, in_seconds
+from service.presets.claims import Case, Claim, Finding, all_below, faster, judge, tagged
+from service.presets.gialm_methods import CORRECTIONS, GIALMS, IALMS, methods
 from service.presets.preset import Illustration, Part, Preset
 from service.presets.published import INNER, ITERATIONS, SECONDS, Sheet, metric, transcribed
+from solvers.methods.gialm import PAPER
 
 _SIZES = ((500, 1000), (1000, 1000), (1000, 2000), (2000, 2000), (2000, 4000), (4000, 4000))
 _SHRINK = 5
@@ -49,12 +49,22 @@ def _converges(case: Case) -> Finding:
 
 
 def _fastest(case: Case) -> Finding:
-    return all_below(case.seconds, ["GIALM-1.1"], ["GIALM-3", *IALMS], in_seconds)
+    return faster(case, ["GIALM-1.1"], ["GIALM-3", *IALMS])
+
+
+def _saves_inner_steps(case: Case) -> Finding:
+    """By outer iteration, since a time limit may end the runs after different numbers of them."""
+    return all_below(
+        lambda solver: case.inner(solver) / max(case.iterations(solver), 1),
+        GIALMS,
+        IALMS,
+        lambda steps: f"{number(steps)} an iteration",
+    )
 
 
 def _best_on_test_7(case: Case) -> Finding:
     etas = {solver: float(f"{case.metric(solver, 'eta'):.1e}") for solver in case.runs}
-    sooner = all_below(case.seconds, ["GIALM-3"], IALMS, in_seconds)
+    sooner = faster(case, ["GIALM-3"], IALMS)
     detail = f"η = {number(etas['GIALM-3'])} where the least is {number(min(etas.values()))}; {sooner.detail}"
     return Finding(sooner.held and etas["GIALM-3"] == min(etas.values()), detail)
 
@@ -85,7 +95,7 @@ def _claims(cases: Sequence[Case]) -> list[Claim]:
             "IALM's subproblems cost more: each GIALM takes fewer inner steps an iteration than each IALM.",
             where,
             cases,
-            papers.gialm_saves_inner_steps,
+            _saves_inner_steps,
         ),
         judge(
             "In Test 7, GIALM-3 has the smallest residual (to two digits), in less time than either IALM.",
@@ -115,13 +125,13 @@ PRESET = Preset(
     name="gialm-lasso",
     title="GIALM against IALM on random Lasso instances",
     description="Table 1 and Figure 4: inner errors that adapt to the residual, against summable ones.",
-    source=papers.IGD,
+    source=PAPER,
     parts={
         "quick": [_part(test, quick=True) for test in (1, 2, 7)],
         "full": [_part(test) for test in range(1, 13)],
     },
     settings={
-        "solvers": papers.lagrangian_methods(lam=0.01),
+        "solvers": methods(lam=0.01),
         "stop": {"metric": "eta", "tol": 1e-6, "max_iterations": 200_000, "max_seconds": 4000},
     },
     sheets=[
@@ -142,7 +152,7 @@ PRESET = Preset(
     ],
     differences=[
         "The paper's random instances are not available; ours are drawn from the same law with seed 0.",
-        *papers.GIALM_CORRECTIONS,
+        *CORRECTIONS,
         "The inner tolerance is drawn as the bound ε on the error of the dual gradient; the paper's ω is √λ·ε.",
         "η is the paper's stopping test but no certificate of optimality, so the relative duality gap is given too.",
         "The quick scale runs Tests 1, 2 and 7 at a fifth of their sides, and Test 7 for 10,000 iterations.",

@@ -4,11 +4,10 @@ from collections.abc import Sequence
 
 from service.analysis.plots import View
 from service.analysis.tables import count, number
-from service.presets import papers
-from service.presets.claims import Case, Claim, Finding, all_below, judge
-from service.presets.papers import in_seconds
+from service.presets.claims import Case, Claim, Finding, all_below, faster, judge
 from service.presets.preset import Illustration, Part, Preset
 from service.presets.published import INNER, SECONDS, Figures, Sheet, metric, transcribed
+from solvers.methods.ial import PAPER
 
 _LAYOUT = dict.fromkeys(
     ("IAL", "EAL"), ("ergodic_nonzeros", "nonzeros", "relerr", "resi", "objerr", "seconds")
@@ -102,7 +101,7 @@ def _claims(cases: Sequence[Case]) -> list[Claim]:
             "IAL is faster than EAL.",
             where,
             cases,
-            lambda case: all_below(case.seconds, ["IAL"], ["EAL"], in_seconds),
+            lambda case: faster(case, ["IAL"], ["EAL"]),
             timed=True,
         ),
         judge(
@@ -128,7 +127,7 @@ PRESET = Preset(
     name="ial-basis-pursuit",
     title="IAL against EAL on basis pursuit",
     description="Tables 6.1 and 6.2: 200 iterations with subproblems solved to a gap of 1/k², or always to 1e-4.",
-    source=papers.IAL,
+    source=PAPER,
     parts={
         "quick": [_SMALL, _MEDIUM],
         "full": [_SMALL, _MEDIUM, _part(1800, 3000, "6.2", instances=5)],

@@ -6,11 +6,10 @@ from collections.abc import Sequence
 from service.analysis.plots import View
 from service.analysis.study import solved
 from service.analysis.tables import count, number
-from service.presets import papers
-from service.presets.claims import Case, Claim, Finding, all_below, judge, tagged
-from service.presets.papers import in_seconds
+from service.presets.claims import Case, Claim, Finding, all_below, faster, judge, tagged
 from service.presets.preset import Illustration, Part, Preset
 from service.presets.published import INNER, ITERATIONS, SECONDS, Sheet, metric, transcribed
+from solvers.methods.irg import PAPER
 
 _IPPMS, _IRGS = ("IPPM-2.1", "IPPM-4"), ("IRG-5", "IRG-20")
 _SIZES = ((300, 300), (300, 600), (600, 600), (600, 1200), (1200, 1200))
@@ -49,23 +48,23 @@ def _misses(case: Case) -> Finding:
 def _claims(cases: Sequence[Case]) -> list[Claim]:
     square, wide, where = tagged(cases, "square"), tagged(cases, "wide"), "Section 6.1"
 
-    def faster(statement: str, among: Sequence[Case], winners: Sequence[str], losers: Sequence[str]) -> Claim:
+    def race(statement: str, among: Sequence[Case], winners: Sequence[str], losers: Sequence[str]) -> Claim:
         return judge(
             statement,
             where,
             among,
-            lambda case: all_below(case.seconds, winners, losers, in_seconds),
+            lambda case: faster(case, winners, losers),
             timed=True,
         )
 
     return [
         judge("Both IRGs reach the value that IPPM-2.1 ends with.", "Table 2", cases, _reaches),
-        faster("IRG-5 is the fastest.", cases, ["IRG-5"], ["IRG-20", *_IPPMS]),
-        faster("With m = n, IRG-20 is faster than either IPPM.", square, ["IRG-20"], _IPPMS),
-        faster(
+        race("IRG-5 is the fastest.", cases, ["IRG-5"], ["IRG-20", *_IPPMS]),
+        race("With m = n, IRG-20 is faster than either IPPM.", square, ["IRG-20"], _IPPMS),
+        race(
             "With m = n, larger errors pay: IPPM-2.1 is faster than IPPM-4.", square, ["IPPM-2.1"], ["IPPM-4"]
         ),
-        faster(
+        race(
             "With m < n, smaller errors pay: IPPM-4 is faster than IPPM-2.1.", wide, ["IPPM-4"], ["IPPM-2.1"]
         ),
         judge(
@@ -88,7 +87,7 @@ PRESET = Preset(
     name="irg-lad",
     title="IRG against IPPM on least absolute deviations",
     description="Table 2, Figures 4 and 5: IPPM-2.1 runs 200 iterations, and the others run to its objective.",
-    source=papers.IRG,
+    source=PAPER,
     parts={"quick": [_part(1), _part(2)], "full": [_part(test) for test in range(1, 6)]},
     settings={
         "solvers": [

@@ -7,10 +7,10 @@ import numpy as np
 from service.analysis.plots import View
 from service.analysis.study import solved
 from service.analysis.tables import count, number
-from service.presets import papers
 from service.presets.claims import Case, Claim, Finding, all_below, judge, tagged
 from service.presets.preset import Illustration, Part, Preset
 from service.presets.published import ITERATIONS, Quantity, Sheet, metric, transcribed
+from solvers.methods.irg import PAPER
 
 _FUNCTIONS = {"D": "dixon_price", "R": "rosenbrock"}
 _REDUCED = ("IRGB", "RGB")
@@ -126,7 +126,7 @@ PRESET = Preset(
     name="irg-smooth",
     title="Inexact reduced gradients against gradient descent",
     description="Table 3 and Figure 6: backtracking methods on the Dixon–Price (D) and Rosenbrock (R) functions.",
-    source=papers.IRG,
+    source=PAPER,
     parts={"quick": _parts(["D200", "D500", "R200"]), "full": _parts(_NAMES)},
     settings={
         "solvers": [

@@ -17,7 +17,9 @@ def race(baseline, solver):
     ]
     shown = lay_out(compare(study(*runs)))
     table = shown.tables[0]
-    return shown.rows[1], {column.key: cell for column, cell in zip(table.columns, table.rows[1], strict=True)}
+    return shown.rows[1], {
+        column.key: cell for column, cell in zip(table.columns, table.rows[1], strict=True)
+    }
 
 
 def test_unsolved_runs_are_counted_and_never_dropped():
@@ -42,7 +44,11 @@ def test_ties_and_zero_times_give_a_speedup_of_one():
 
 def test_a_baseline_at_its_limit_gives_a_lower_bound():
     row, cells = race([2, (8, "max_seconds")], [1, 1])
-    assert (row.speedup.basis, row.speedup.only_solver, row.speedup.value) == ("at_least", 1, pytest.approx(4))
+    assert (row.speedup.basis, row.speedup.only_solver, row.speedup.value) == (
+        "at_least",
+        1,
+        pytest.approx(4),
+    )
     assert cells["speedup"].startswith("≥ 4.00×")
 
 

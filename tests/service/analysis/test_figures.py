@@ -38,7 +38,8 @@ def test_labels_stay_text():
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
-    "values", [[], [0.0], [0, 0, 0], [1, 1e-9, 0], [-1, -5, 2], [1, 1e149, 1e308, np.inf], [np.nan] * 2, [1, 5e-324]]
+    "values",
+    [[], [0.0], [0, 0, 0], [1, 1e-9, 0], [-1, -5, 2], [1, 1e149, 1e308, np.inf], [np.nan] * 2, [1, 5e-324]],
 )
 def test_odd_traces_are_drawn_without_complaint(values):
     runs = study(traced("A", values))

@@ -33,7 +33,9 @@ LABELS = [
 
 def shown(problems=1):
     runs = [run(label, 0, 1, problem=f"[{index}] P_1 & %") for index in range(problems) for label in LABELS]
-    return lay_out(compare(study(*runs, run("failed", 0, None, "failed", error="x_1 % }"), name="50% of $_&")))
+    return lay_out(
+        compare(study(*runs, run("failed", 0, None, "failed", error="x_1 % }"), name="50% of $_&"))
+    )
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")

@@ -28,7 +28,11 @@ def test_profiles_with_ties_and_unsolved_runs():
 
 def test_a_count_of_zero_is_a_tie_with_one():
     runs = [run(solver, 0, 1, iterations=count) for solver, count in (("A", 0), ("B", 0), ("C", 3))]
-    assert steps(profiles(study(*runs), "iterations").performance) == {"A": [(1, 1)], "B": [(1, 1)], "C": [(3, 1)]}
+    assert steps(profiles(study(*runs), "iterations").performance) == {
+        "A": [(1, 1)],
+        "B": [(1, 1)],
+        "C": [(3, 1)],
+    }
 
 
 def test_the_data_profile_counts_work_in_simplex_gradients():
@@ -38,7 +42,11 @@ def test_the_data_profile_counts_work_in_simplex_gradients():
 
 @pytest.mark.parametrize(
     ("tau", "expected"),
-    [(0.5, {"A": [(2, 1)], "B": [(1, 1)]}), (0.1, {"A": [(4, 1)], "B": [(3, 1)]}), (0.01, {"A": [(6, 1)], "B": []})],
+    [
+        (0.5, {"A": [(2, 1)], "B": [(1, 1)]}),
+        (0.1, {"A": [(4, 1)], "B": [(3, 1)]}),
+        (0.01, {"A": [(6, 1)], "B": []}),
+    ],
 )
 def test_more_and_wilds_convergence_test(tau, expected):
     # f(x₀) = 12 and the best value is 2, so the levels are 7, 3 and 2.1. A's stop reason plays no part.

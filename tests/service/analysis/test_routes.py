@@ -36,7 +36,10 @@ def test_the_comparison_is_that_of_the_runs(client, base):
 
 
 def test_experiments_are_paired_on_their_shared_instances(client, store):
-    ids = [finished(store, solvers=[solver], seeds=seeds).id for solver, seeds in zip(SOLVERS, ([0, 1], [1, 2]), strict=True)]
+    ids = [
+        finished(store, solvers=[solver], seeds=seeds).id
+        for solver, seeds in zip(SOLVERS, ([0, 1], [1, 2]), strict=True)
+    ]
     found = client.get("/v1/comparison", params={"experiment": ids}).json()
     assert found["rows"][1]["speedup"]["pairs"] == 1
     profile = client.get("/v1/profiles", params={"experiment": ids, "cost": "work", "tau": 0.01}).json()
@@ -46,7 +49,13 @@ def test_experiments_are_paired_on_their_shared_instances(client, store):
 def test_every_listed_figure_is_drawn(client, base):
     listed = client.get(f"{base}/plots").json()
     names = {item["name"] for item in listed["items"]}
-    assert {"convergence", "inner-tolerance", "inner-iterations", "performance-profile", "data-profile"} <= names
+    assert {
+        "convergence",
+        "inner-tolerance",
+        "inner-iterations",
+        "performance-profile",
+        "data-profile",
+    } <= names
     assert "images" not in names
     assert "achieved_error" in listed["columns"]
     for item in listed["items"]:
@@ -69,7 +78,10 @@ def test_an_experiment_without_results_can_be_read(client, store):
     experiment = submit(store, solvers=SOLVERS)
     fail(store, f"{experiment.id}-0")
     base = f"/v1/experiments/{experiment.id}"
-    assert [row["outcomes"] for row in client.get(f"{base}/comparison").json()["rows"]] == [{"failed": 1}, {"queued": 1}]
+    assert [row["outcomes"] for row in client.get(f"{base}/comparison").json()["rows"]] == [
+        {"failed": 1},
+        {"queued": 1},
+    ]
     assert client.get(f"{base}/plots").json()["items"] == []
     assert client.get(f"{base}/profiles?cost=work&tau=0.1").json()["data"][0]["x"] == []
     assert "No run has recorded this" in client.get(f"{base}/plots/objective-gap.svg").text

@@ -44,7 +44,9 @@ def test_the_bootstrap_agrees_with_scipy_and_ignores_order(size):
     ratios = np.random.default_rng(1).lognormal(0.5, 0.4, size)
     peer = stats.bootstrap((ratios,), stats.gmean, method="percentile", n_resamples=4000, rng=2)
     width = peer.confidence_interval.high - peer.confidence_interval.low
-    assert bootstrap_interval(list(ratios)) == pytest.approx(tuple(peer.confidence_interval), abs=0.06 * width)
+    assert bootstrap_interval(list(ratios)) == pytest.approx(
+        tuple(peer.confidence_interval), abs=0.06 * width
+    )
     assert bootstrap_interval(list(ratios)) == bootstrap_interval(list(ratios[::-1]))
 
 
@@ -83,6 +85,8 @@ def test_too_little_gives_no_rate(values):
 
 
 def test_numbers_are_written_to_three_digits():
-    written = [number(value) for value in (0, 1.5, 0.012345, 99.96, 999.7, 12345.6, -2.5e-7, 3e12, math.nan, None)]
+    written = [
+        number(value) for value in (0, 1.5, 0.012345, 99.96, 999.7, 12345.6, -2.5e-7, 3e12, math.nan, None)
+    ]
     assert written == ["0", "1.50", "0.0123", "100", "1,000", "12,346", "-2.5e-07", "3.0e+12", "–", "–"]
     assert [count(value) for value in (7, 7.5, 43291.0)] == ["7", "7.5", "43,291"]
