@@ -125,7 +125,9 @@ class LadProx(Subproblem):
 
 @PROXIMAL.register("fista", "lad")
 class Fista(LadProx):
-    """The paper's inner solver: FISTA on the dual, from the last y. Its momentum lasts as long as the subproblem."""
+    """The paper's inner solver: FISTA on the dual, started afresh from the last y at each request."""
+
+    keeps_momentum = False
 
     def recenter(self, z: Array) -> None:
         self.z, self.t = z, 1.0
@@ -143,13 +145,14 @@ class Fista(LadProx):
     def minimize(self, goal: float) -> None:
         lipschitz = self.lam * self.level * self.norm**2 or 1 / self.level
         taken, floor, agreement = 0, 0.0, 0.0
+        self.t = self.t if self.keeps_momentum else 1.0
         while max(goal, floor) < self.gap < math.inf:
             if not taken % _FLOOR_STEPS:  # a step no longer changes a free y[i] once r[i] is this small
                 floor = self.floor() + _EPS * lipschitz * float(np.abs(self.y[np.abs(self.y) < 1]).sum())
             taken += 1
             self.ctx.tick()
             t = self.next_t(agreement)
-            momentum, self.t = max((self.t - 1) / t, 0.0) if t > 1 else 0.0, t
+            momentum, self.t = (self.t - 1) / t if t > 1 else 0.0, t
             y, agreement = _ascend(self.y, self.r, self.y_old, self.r_old, momentum, 1 / lipschitz)
             self.y_old, self.r_old, self.y = self.y, self.r, y
             self._evaluate()
@@ -157,7 +160,9 @@ class Fista(LadProx):
 
 @PROXIMAL.register("accelerated", "lad")
 class Restarted(Fista):
-    """FISTA that drops its momentum whenever it points downhill (O'Donoghue and Candès)."""
+    """FISTA that drops its momentum whenever it points downhill (O'Donoghue and Candès), and only then."""
+
+    keeps_momentum = True
 
     def next_t(self, agreement: float) -> float:
         return 1.0 if agreement < 0 else super().next_t(agreement)

@@ -17,6 +17,7 @@ from solvers.stop import Halt, StopReason
 
 VALUE_ROUNDING = 1e-14
 _TRIALS_A_LOOK = 16  # between two looks at the clock, and at whether the step still moves x
+_EDGE = 1e-30  # x is at the edge of f's domain if NaN is this near, relative to the start
 _ARMIJO, _CURVATURE, _GROWTH = 1e-4, 0.9, 4.0
 _WOLFE_TRIALS = 200
 
@@ -58,7 +59,8 @@ class Backtracking:
             t *= gamma
             if not trials % _TRIALS_A_LOOK:
                 self.ctx.tick(0)
-                if np.array_equal(x + t * d, x):
+                cornered = math.isnan(value) and t * np.abs(d).max() < _EDGE * np.abs(problem.x0).max()
+                if cornered or np.array_equal(x + t * d, x):
                     problem.work.count += trials
                     raise _failure(highest)
 
