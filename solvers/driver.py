@@ -148,7 +148,7 @@ class _Run:
                 self._record(step, metrics)
         if not finite:
             return StopReason.UNBOUNDED if metrics["objective"] == -math.inf else StopReason.DIVERGED
-        return reason or self._success(metrics)
+        return reason or (self._success(metrics) if step.iteration or self.problem.judges_start else None)
 
     def _success(self, metrics: dict[str, float]) -> StopReason | None:
         stop, feasibility = self.stop, self.problem.feasibility

@@ -78,6 +78,8 @@ class Problem(ABC):
     nbytes: int = 0
     feasibility: ClassVar[str | None] = None
     """The metric that must be within the tolerance before an objective counts as reaching a target."""
+    judges_start: ClassVar[bool] = True
+    """Whether a run can succeed at iteration 0. Not so if a metric can vanish at a point that is no solution."""
 
     @abstractmethod
     def start(self) -> Iterate:

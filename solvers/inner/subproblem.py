@@ -7,7 +7,7 @@ method that is built on it by registering an inner solver in one of the two tabl
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 from solvers.context import Context
 from solvers.data import Array
@@ -63,14 +63,15 @@ class Subproblem(ABC):
 
 
 Factory = Callable[[Any, Context, float, bool], Subproblem]
-F = TypeVar("F", bound=Factory)
+F = TypeVar("F", bound=Callable[..., Any])
+T = TypeVar("T", bound=Callable[..., Any])
 
 
-class InnerSolvers:
+class InnerSolvers(Generic[T]):
     """By family, the inner solvers by name. A family's first is its default."""
 
     def __init__(self) -> None:
-        self._table: dict[str, dict[str, Factory]] = {}
+        self._table: dict[str, dict[str, Any]] = {}
 
     def register(self, name: str, *kinds: str) -> Callable[[F], F]:
         def enter(factory: F) -> F:
@@ -83,7 +84,7 @@ class InnerSolvers:
     def kinds(self) -> tuple[str, ...]:
         return tuple(sorted(self._table))
 
-    def find(self, kind: str, name: str | None) -> Factory:
+    def find(self, kind: str, name: str | None) -> T:
         solvers = self._table[kind]
         if name is None:
             return next(iter(solvers.values()))
@@ -92,7 +93,7 @@ class InnerSolvers:
         return solvers[name.lower()]
 
 
-PROXIMAL = InnerSolvers()
+PROXIMAL: InnerSolvers[Factory] = InnerSolvers()
 """g is the objective: for GIPPM, IPPM and gradient methods on the Moreau envelope."""
-LAGRANGIAN = InnerSolvers()
+LAGRANGIAN: InnerSolvers[Factory] = InnerSolvers()
 """g is the negated dual of min h(x), Ax = b, and z its multiplier: for GIALM and IALM."""

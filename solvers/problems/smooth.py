@@ -117,10 +117,10 @@ class Smooth(Problem):
         return StopReason.UNBOUNDED if metrics["objective"] < self.abyss else None
 
 
-def _guarded(name: str, call: Callable[[Array], Any], shape: tuple[int, ...]) -> Callable[[Array], Any]:
+def guarded(name: str, call: Callable[[Array], Any], shape: tuple[int, ...]) -> Callable[[Array], Any]:
     """A user's callable. It gets a copy of x, its overflows become NaN, and its result is checked and copied."""
 
-    def guarded(x: Array) -> Any:
+    def checked(x: Array) -> Any:
         try:
             result = np.asarray(call(x.copy()))
         except ArithmeticError:
@@ -132,7 +132,7 @@ def _guarded(name: str, call: Callable[[Array], Any], shape: tuple[int, ...]) ->
             raise SpecError(name, f"must return {wanted}, not {result.dtype} of shape {result.shape}")
         return result.astype(np.float64).reshape(shape) if shape else float(result.item())
 
-    return guarded
+    return checked
 
 
 @register
@@ -236,9 +236,9 @@ class SmoothSpec(ProblemSpec):
             formula = Formula(self.objective, n)
             return Function(formula.value, formula.gradient, formula.hessian)
         return Function(
-            _guarded("objective", self.value, ()),
-            self.gradient and _guarded("gradient", self.gradient, (n,)),
-            self.hessian and _guarded("hessian", self.hessian, (n, n)),
+            guarded("objective", self.value, ()),
+            self.gradient and guarded("gradient", self.gradient, (n,)),
+            self.hessian and guarded("hessian", self.hessian, (n, n)),
         )
 
     def build(self, seed: int, dataset: Dataset | None = None) -> Smooth:

@@ -1,0 +1,1 @@
+"""Inner solvers for constrained problems: local by the augmented Lagrangian, global for the sharp one."""

@@ -1,0 +1,123 @@
+"""The augmented Lagrangian of Humes and Silva's appendix, with equalities, a box and a penalty ρ.
+
+f + (‖λ⁺‖² − ‖λ‖²)/2ρ,    λ⁺ = λ + ρh for an equality and max(0, λ + ρg) for an inequality
+"""
+
+import math
+
+import numpy as np
+
+from solvers.context import Context
+from solvers.data import Array
+from solvers.inner.newton import Mask, newton_direction, newton_steps
+from solvers.problems.constrained.instance import Constrained
+from solvers.rules import Trial
+
+MAX_PENALTY = 1e10
+_LOCAL_ITERATIONS = 40
+
+
+class Augmented:
+    """Of the functions times `scales`, over the continuous part of the domain that holds the start."""
+
+    def __init__(self, problem: Constrained, ctx: Context, scales: Array, x: Array, penalty: float) -> None:
+        self.problem, self.ctx, self.scales, self.x, self.penalty = problem, ctx, scales, x, penalty
+        self.box = problem.domain.through(x)
+        self.multipliers = np.zeros(problem.inequality.size)
+        self.most_steps = math.inf
+        """In one call of `refine`."""
+        self._floor = np.where(problem.inequality, 0.0, -math.inf)
+        self._residual = math.inf
+        self._at: Array | None = None
+        self._values = self.multipliers
+
+    def _scaled(self, x: Array) -> Array:
+        if x is not self._at:
+            self._at, self._values = x, self.scales * self.problem.values(x)
+        return self._values
+
+    def _change(self, x: Array) -> Array:
+        """(λ⁺ − λ)/ρ, as in (14)."""
+        return np.maximum(self._scaled(x)[1:], self._floor - self.multipliers / self.penalty)
+
+    def updated(self, x: Array) -> Array:
+        return np.maximum(self.multipliers + self.penalty * self._scaled(x)[1:], self._floor)
+
+    def value(self, x: Array) -> float:
+        change = self._change(x)
+        return float(self._scaled(x)[0] + change @ (self.multipliers + self.penalty / 2 * change))
+
+    def _weights(self, x: Array) -> Array:
+        return self.scales * np.concatenate([[1.0], self.updated(x)])
+
+    def gradient(self, x: Array) -> Array:
+        return self._weights(x) @ self.problem.jacobian(x)
+
+    def direction(self, x: Array, gradient: Array, free: Mask) -> Array:
+        active = self.updated(x) > self._floor
+        normals = (self.scales[1:, None] * self.problem.jacobian(x)[1:])[active]
+        hessian = self.problem.hessian(x, self._weights(x)) + self.penalty * normals.T @ normals
+        return newton_direction(hessian[free][:, free], gradient[free])
+
+    def refine(self, accuracy: float) -> Trial:
+        """Minimize until the gradient's norm is at most `accuracy`. The trial's point is λ⁺.
+
+        If the function has no minimum, x goes back to where it was and the error is infinite; unless f itself
+        is unbounded on the feasible set, in which case x shows that.
+        """
+        start, error = self.x, math.inf
+        for taken, step in enumerate(newton_steps(self, start, self.box.low, self.box.high, self.ctx)):
+            self.x, error = step.x, float(np.linalg.norm(step.gradient))
+            if self.scales[0] and step.value < 1e5 * self.scales[0] * self.problem.abyss:
+                feasible = restore(self.problem, self.ctx, self.scales, step.x)
+                self.x, error = feasible if self.problem.falls_without_bound(feasible) else start, math.inf
+                break
+            if error <= accuracy or taken >= self.most_steps:
+                break
+        return Trial(self.updated(self.x), error, float(np.linalg.norm(self._change(self.x))))
+
+    def advance(self, trial: Trial, growth: float) -> bool:
+        """Take a trial's multipliers. If its residual did not fall enough, say so and raise the penalty."""
+        slow = not trial.error < math.inf or trial.residual > max(self._residual / 4, trial.error)
+        if trial.error < math.inf:
+            self.multipliers, self._residual = trial.point, trial.residual
+        if slow and self.penalty < MAX_PENALTY:
+            self.penalty *= growth
+        return slow
+
+    def original(self, multipliers: Array) -> Array:
+        """Multipliers for the functions as the user gave them."""
+        return multipliers * self.scales[1:] / self.scales[0]
+
+
+def restore(problem: Constrained, ctx: Context, scales: Array, x: Array) -> Array:
+    """A local minimizer of the squared shortfall."""
+    squares = Augmented(problem, ctx, np.concatenate([[0.0], scales[1:]]), x, 1.0)
+    squares.most_steps = 100
+    squares.refine(0.0)
+    return squares.x
+
+
+def solve_locally(problem: Constrained, ctx: Context, x: Array) -> Array:
+    """A KKT point near x to almost full precision, if one is found; discrete variables stay as they are."""
+    scales = problem.scales()
+    solver = Augmented(problem, ctx, scales, x, 10.0)
+    if not (solver.box.low < solver.box.high).any():
+        return x
+    solver.most_steps = 50 + 5 * x.size if problem.functions.smooth else 10
+    if problem.infeasibility(problem.values(x)) < 1e-6:  # stay with it
+        solver.multipliers, solver.penalty = problem.estimate_multipliers(x) * scales[0] / scales[1:], 1e3
+    goal = 1e-12 * min(scales[0] * problem.slopes[0], 1.0)
+    accuracy = 1e-2
+    for _ in range(_LOCAL_ITERATIONS):
+        before, trial = solver.x, solver.refine(accuracy)
+        settled = (
+            trial.residual <= 1e-12 and accuracy <= goal and (trial.error <= 1e3 * goal or solver.x is before)
+        )
+        if settled or problem.falls_without_bound(solver.x):
+            break
+        if solver.penalty >= MAX_PENALTY:
+            return restore(problem, ctx, scales, solver.x)
+        solver.advance(trial, 10.0)
+        accuracy = max(min(accuracy / 10, trial.residual / 100), goal)
+    return solver.x

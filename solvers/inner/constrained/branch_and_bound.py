@@ -1,0 +1,92 @@
+"""Interval branch and bound, best boxes first, a batch at a time."""
+
+import math
+
+import numpy as np
+
+from solvers.context import Context
+from solvers.data import Array
+from solvers.formula import System
+from solvers.inner.constrained.bounds import lower_bounds
+from solvers.inner.constrained.minimizer import Minimizer
+from solvers.inner.constrained.sharp import Sharp
+from solvers.problems.constrained.instance import Constrained
+
+MAX_BOXES = 200_000
+_FEWEST, _MOST = 128, 2_048  # boxes in a batch
+
+
+class BranchAndBound(Minimizer):
+    """A subproblem bounds at most `max_boxes` boxes. Those that may hold a better point wait in `low`, `high`."""
+
+    def __init__(self, problem: Constrained, ctx: Context, max_boxes: int = MAX_BOXES) -> None:
+        super().__init__(problem, ctx)
+        assert isinstance(problem.functions, System)
+        self.system, self.max_boxes = problem.functions, max_boxes
+        self.batch = min(_MOST, 1 + 1_000_000 // (self.system.operations + problem.slopes.size * self.box.n))
+
+    def pose(self, sharp: Sharp) -> None:
+        super().pose(sharp)
+        self.low, self.high = self.box.low[None], self.box.high[None]
+        self.lower, self.slopes = np.array([-math.inf]), np.ones_like(self.low)
+        self.boxes = self.rounds = 0
+
+    def search(self, accuracy: float) -> float:
+        while True:
+            bound = float(self.lower.min(initial=self.best.value))
+            accuracy = max(accuracy, 1e-11 * abs(bound) if math.isfinite(bound) else 0.0)
+            level = max(self.best.value - accuracy / 2, -math.inf)
+            if self.feasible.value - accuracy <= self.best.value:
+                level = min(level, self.feasible.value - accuracy)
+            waiting = np.flatnonzero(
+                ~(self.lower >= np.nextafter(level, math.inf)) & (self.lower < self.best.value)
+            )
+            if (self.rounds and not waiting.size) or self.boxes >= self.max_boxes or not self.lower.size:
+                return bound
+            waiting = waiting if self.rounds else np.arange(1)
+            self._branch(
+                waiting[np.argsort(self.lower[waiting], kind="stable")[: max(self.batch // 2, 1)]], accuracy
+            )
+
+    def _cut(self, low: Array, high: Array, slopes: Array) -> tuple[Array, Array, Array]:
+        """Halve each box in the variable that matters most. A single point is passed on as it is."""
+        widths = high - low
+        shares = widths / np.maximum(self.box.high - self.box.low, 1e-300)
+        rows, side = np.arange(len(low)), (widths * np.fmin(slopes, 1e30) + 1e-30 * shares).argmax(axis=1)
+        middle, whole = (low[rows, side] + high[rows, side]) / 2, self.box.integer[side]
+        left_high, right_low, cut = high.copy(), low.copy(), widths.any(axis=1)
+        left_high[rows, side] = np.where(whole, np.floor(middle), middle)
+        right_low[rows, side] = np.where(whole, np.floor(middle) + 1, middle)
+        return (
+            np.vstack([low, right_low[cut]]),
+            np.vstack([left_high, high[cut]]),
+            np.vstack([slopes, slopes[cut]]),
+        )
+
+    def _branch(self, chosen: np.ndarray, accuracy: float) -> None:
+        low, high, slopes = self._cut(self.low[chosen], self.high[chosen], self.slopes[chosen])
+        for _ in range(6):  # a small batch costs as much as a larger one
+            if len(low) < min(_FEWEST, self.batch // 2):
+                low, high, slopes = self._cut(low, high, slopes)
+        lower, slopes = lower_bounds(self.sharp, self.system, low, high)
+        lower = np.maximum(lower, self.lower[chosen].min())
+        centres, best, feasible = self.box.nearest((low + high) / 2), self.best, self.feasible
+        self.offer(centres)
+        self.boxes, self.rounds = self.boxes + len(low), self.rounds + 1
+        if self.rounds == 1 or self.best.value < best.value - accuracy:
+            self.descend(self.best.x)
+        elif self.rounds % 8 == 0:
+            self.descend(centres[lower.argmin()])
+        if (
+            self.feasible is not feasible
+            and self.sharp.scales[0]
+            and (centres == self.feasible.x).all(1).any()
+        ):
+            self.settle(self.feasible.x)
+
+        kept = self.lower < self.best.value
+        kept[chosen] = False
+        new = (lower < self.best.value) & (low < high).any(axis=1)
+        self.low, self.high = np.vstack([self.low[kept], low[new]]), np.vstack([self.high[kept], high[new]])
+        self.lower = np.concatenate([self.lower[kept], lower[new]])
+        self.slopes = np.vstack([self.slopes[kept], slopes[new]])

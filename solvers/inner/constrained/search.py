@@ -1,0 +1,132 @@
+"""The global minimizers, which one suits a problem, and what they prove about it."""
+
+import math
+from typing import Literal
+
+import numpy as np
+from scipy.optimize import differential_evolution
+
+from solvers.context import Context
+from solvers.data import Array
+from solvers.formula import System
+from solvers.inner.constrained.branch_and_bound import MAX_BOXES, BranchAndBound
+from solvers.inner.constrained.minimizer import Minimizer
+from solvers.inner.constrained.sharp import Sharp
+from solvers.problems.constrained.domain import Domain
+from solvers.problems.constrained.instance import Constrained
+from solvers.stop import Halt, StopReason
+
+SearchName = Literal["enumeration", "branch_and_bound", "differential_evolution"]
+
+MAX_ENUMERATED = 100_000
+_SMALL_CONTINUOUS, _SMALL_VARIABLES, _SMALL_CONSTRAINTS, _SMALL_OPERATIONS = 6, 40, 30, 2_000
+_EXACT_PENALTY = 1e9
+_CHUNK = 1_024
+
+
+class Enumeration(Minimizer):
+    """Tries every point of a finite set, so its error is 0."""
+
+    def search(self, accuracy: float) -> float:
+        if not self.finished:
+            count = int(self.box.count)
+            for first in range(0, count, _CHUNK):
+                self.offer(self.box.listed(np.arange(first, min(first + _CHUNK, count))))
+            self.finished = True
+        return self.best.value
+
+    def pose(self, sharp: Sharp) -> None:
+        super().pose(sharp)
+        self.finished = False
+
+
+class Evolution(Enumeration):
+    """SciPy's differential evolution, then local descents. It proves nothing."""
+
+    def search(self, accuracy: float) -> float:
+        if not self.finished:
+            box, rng = self.box, self.ctx.rng
+            population = np.vstack([box.nearest(self.best.x), box.sample(rng, min(20 + 10 * box.n, 150))])
+            found = differential_evolution(
+                self._energies,
+                np.column_stack([box.low, box.high]),
+                init=population,
+                integrality=box.integer,
+                maxiter=min(30 + 20 * box.n, 300),
+                tol=1e-6,
+                polish=False,
+                updating="deferred",
+                vectorized=True,
+                rng=rng,
+            )
+            for start in (population[0], population[1], found.x):
+                self.descend(box.nearest(start))
+            if self.feasible.value < math.inf and self.sharp.scales[0]:
+                self.settle(self.feasible.x)
+            self.finished = True
+        return -math.inf
+
+    def _energies(self, columns: Array) -> Array:
+        return np.minimum(self.offer(self.box.nearest(columns.T)), 1e100)
+
+
+def enumerable(domain: Domain) -> bool:
+    return domain.count <= MAX_ENUMERATED
+
+
+def suited(problem: Constrained) -> SearchName:
+    domain, functions = problem.domain, problem.functions
+    if enumerable(domain):
+        return "enumeration"
+    small = (
+        isinstance(functions, System)
+        and domain.bounded
+        and np.count_nonzero(~domain.integer & (domain.low < domain.high)) <= _SMALL_CONTINUOUS
+        and domain.n <= _SMALL_VARIABLES
+        and problem.inequality.size <= _SMALL_CONSTRAINTS
+        and functions.operations <= _SMALL_OPERATIONS
+    )
+    return "branch_and_bound" if small else "differential_evolution"
+
+
+def minimizer(
+    problem: Constrained, ctx: Context, name: SearchName | None = None, max_boxes: int = MAX_BOXES
+) -> Minimizer:
+    name = name or suited(problem)
+    if name == "branch_and_bound":
+        return BranchAndBound(problem, ctx, max_boxes)
+    return Enumeration(problem, ctx) if name == "enumeration" else Evolution(problem, ctx)
+
+
+def exact_penalty(problem: Constrained, ctx: Context) -> Minimizer:
+    """A minimizer of f + c‖z‖, with c so large that it solves the problem itself."""
+    search = minimizer(problem, ctx)
+    search.pose(Sharp(problem, problem.scales(), np.zeros(problem.inequality.size), _EXACT_PENALTY))
+    return search
+
+
+def proven_lower_bound(problem: Constrained) -> float:
+    """On the optimal value, by weak duality and at a bounded cost; −∞ if none can be proved."""
+    if suited(problem) == "differential_evolution":
+        return -math.inf
+    search, scale = exact_penalty(problem, Context()), problem.scales()[0]
+    for accuracy in (1e-3, 1e-6, 1e-9):
+        size = problem.size(search.best.value / scale) if search.best.value < math.inf else 1.0
+        found = search.refine(accuracy * size * scale)
+    return found.bound / scale
+
+
+def feasible_point(problem: Constrained, ctx: Context) -> Array:
+    """One found by minimizing the violation globally. If there is none, the run ends as `infeasible`."""
+    search, scales = minimizer(problem, ctx), np.concatenate([[0.0], problem.scales()[1:]])
+    search.pose(Sharp(problem, scales, np.zeros(problem.inequality.size), 1.0))
+    found = search.refine(1e100)
+    for _ in range(30):
+        if found.least == 0 or found.bound > 0:
+            break
+        found = search.refine(found.least)
+    if found.bound <= 0 and problem.infeasibility(found.point.values) <= 1e-6:
+        return found.point.x
+    if found.bound <= 0:
+        ctx.warn("a global search found no feasible point; that there is none is not proved")
+    raise Halt(StopReason.INFEASIBLE)

@@ -1,0 +1,82 @@
+"""Newton's method on f(y) + α‖y − x‖²/2, (2). Its first step is Dennis and Schnabel's −(∇²f + αI)⁻¹∇f."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from solvers.context import Context
+from solvers.data import Array
+from solvers.inner.newton import Mask, newton_direction, newton_steps
+from solvers.inner.quasi_newton import escapes
+from solvers.inner.resolvent import RESOLVENTS, Pair, Resolvent
+from solvers.problem import Iterate
+from solvers.problems.smooth import Smooth
+from solvers.stop import Halt, StopReason
+
+_DENSE = 50  # variables, above which conjugate gradients solve the Newton system
+
+
+@RESOLVENTS.register("newton", "smooth")
+class RegularizedNewton(Resolvent):
+    def __init__(self, problem: Smooth, ctx: Context, rescale: bool) -> None:
+        self.problem, self.ctx, self.start = problem, ctx, problem.start().x
+        self.last = Pair(self.start, problem.gradient(self.start))
+
+    def element(self, point: Array, near: Array) -> Array:
+        return self.problem.gradient(point)
+
+    def pairs(self, x: Array, alpha: float) -> Iterator[Pair]:
+        steps = newton_steps(_Regularized(self, x, alpha), x, -np.inf, np.inf, self.ctx)
+        step = next(steps)
+        for step in steps:
+            if step.value < self.problem.abyss:
+                raise Halt(StopReason.UNBOUNDED)
+            yield self.pair_at(step.x)
+        if step.x is x:
+            yield self.pair_at(x)
+
+    def pair_at(self, point: Array) -> Pair:
+        if point is not self.last.point:
+            self.last = Pair(point, self.problem.gradient(point))
+        return self.last
+
+    def iterate(self, x: Array, trace: Mapping[str, float]) -> Iterate:
+        known = {"gradient_norm": float(np.linalg.norm(self.last.g))} if x is self.last.point else {}
+        return Iterate(x, trace=trace, estimates=known)
+
+    def look_ahead(self, x: Array) -> None:
+        if escapes(self.problem, self.ctx, x):
+            raise Halt(StopReason.UNBOUNDED)
+
+    def value(self, x: Array) -> float:
+        return self.problem.value(x)
+
+
+class _Regularized:
+    def __init__(self, owner: RegularizedNewton, centre: Array, alpha: float) -> None:
+        self.owner, self.problem, self.centre, self.alpha = owner, owner.problem, centre, alpha
+
+    def value(self, x: Array) -> float:
+        move = x - self.centre
+        return self.problem.value(x) + self.alpha / 2 * float(move @ move)
+
+    def gradient(self, x: Array) -> Array:
+        return self.owner.pair_at(x).g + self.alpha * (x - self.centre)
+
+    def direction(self, x: Array, gradient: Array, free: Mask) -> Array:
+        if x.size <= _DENSE:
+            return newton_direction(self.problem.hessian(x) + self.alpha * np.eye(x.size), gradient)
+        d, residual = np.zeros_like(x), -gradient
+        conjugate, squares = residual, gradient @ gradient
+        goal = 1e-6 * squares
+        for _ in range(2 * x.size):  # conjugate gradients, which stop at negative curvature
+            self.owner.ctx.tick(0)
+            product = self.problem.hessian_product(x, conjugate) + self.alpha * conjugate
+            if not (curvature := conjugate @ product) > 0:
+                break
+            d, residual = d + squares / curvature * conjugate, residual - squares / curvature * product
+            before, squares = squares, residual @ residual
+            if squares <= goal:
+                break
+            conjugate = residual + squares / before * conjugate
+        return d
