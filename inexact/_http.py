@@ -89,7 +89,7 @@ class Http:
         with self.stream(method, path, query, **options) as response:
             response.read()
         kind = response.headers.get("content-type", "").partition(";")[0]
-        if kind.endswith("json"):
+        if kind.endswith("json") and response.content:
             return response.json()
         return response.text if kind.startswith("text/") or kind.endswith("tex") else response.content
 

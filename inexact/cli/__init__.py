@@ -45,6 +45,7 @@ _COMMANDS = {
     "Service": {
         "serve": operating.serve,
         "backup": operating.backup,
+        "restore": operating.restore,
         "cluster": operating.cluster,
         "catalog": operating.catalog,
     },

@@ -14,7 +14,8 @@ from rich.table import Table
 from rich.text import Text
 
 _VERDICTS = {"held": "green", "did not hold": "red"}
-_LEAST_NEEDED = ("work", "rate", "inner_iterations", "objective")  # the order in which columns give way
+_SPREADS = "spreads"
+_LEAST_NEEDED = ("work", _SPREADS, "rate", "objective", "inner_iterations")  # the order in which they go
 
 
 def text(value: object, style: str = "") -> Text:
@@ -58,33 +59,41 @@ def listing(headers: Sequence[str], rows: Sequence[Sequence[object]], right: Col
     _output().print(table)
 
 
-def _fitting(columns: list[dict[str, Any]], rows: list[list[str]]) -> list[int]:
-    """The columns to show, so that the table is no wider than the terminal if that can be done."""
-    widths = {
-        place: 2 + max(cell_len(cell) for cell in [column["header"], *(row[place] for row in rows)])
-        for place, column in enumerate(columns)
-        if column["key"] != "problem"
-    }
+def _width(cells: Mapping[str, list[str]]) -> int:
+    return sum(2 + max(map(cell_len, column)) for key, column in cells.items() if key != "problem") - 2
+
+
+def _narrow(cells: dict[str, list[str]]) -> list[str]:
+    """Take from the columns, each headed by its name, until they fit the terminal. Returns what went."""
+    gone = []
     for key in _LEAST_NEEDED:
-        if sum(widths.values()) > _output().width + 2:
-            widths = {place: width for place, width in widths.items() if columns[place]["key"] != key}
-    return list(widths)
+        if _width(cells) <= _output().width:
+            break
+        if key == _SPREADS:
+            for other in set(cells) - {"problem", "solver", "seconds"}:
+                cells[other] = [cell.partition(" ± ")[0] for cell in cells[other]]
+            gone.append(_SPREADS)
+        elif key in cells:
+            gone.append(cells.pop(key)[0])
+    return gone
 
 
 def table(laid_out: Mapping[str, Any]) -> None:
     """A table as the service lays it out. Problems become headings, since their names are long."""
     columns, rows = laid_out["columns"], laid_out["rows"]
-    shown = _fitting(columns, rows)
-    headers = [columns[place]["header"] for place in shown]
+    cells = {each["key"]: [each["header"], *(row[i] for row in rows)] for i, each in enumerate(columns)}
+    gone = _narrow(cells)
+    _, *headings = cells.pop("problem", [laid_out["title"]] * (len(rows) + 1))
+    headers, *body = zip(*cells.values(), strict=True)
     right = {column["header"] for column in columns if column["align"] == "right"}
-    problem = next((place for place, column in enumerate(columns) if column["key"] == "problem"), None)
-    for name, group in groupby(rows, lambda row: laid_out["title"] if problem is None else row[problem]):
-        line(f"\n{name}", "bold")
-        listing(headers, [[row[place] for place in shown] for row in group], right)
+    for heading, group in groupby(zip(headings, body, strict=True), lambda pair: pair[0]):
+        line(f"\n{heading}", "bold")
+        listing(headers, [row for _, row in group], right)
     line("")
-    hidden = [column["header"] for place, column in enumerate(columns) if place not in (*shown, problem)]
-    for note in laid_out["notes"] + [f"A wider terminal also shows: {', '.join(hidden)}."] * bool(hidden):
+    for note in laid_out["notes"]:
         line(note, "dim")
+    if gone:
+        line(f"A wider terminal also shows: {', '.join(gone)}.", "dim")
 
 
 def comparison(compared: Mapping[str, Any]) -> None:

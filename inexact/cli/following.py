@@ -1,7 +1,7 @@
 """Following an experiment to its end: progress, then what went wrong, then the exit code."""
 
 import time
-from collections import Counter
+from collections import defaultdict
 
 import typer
 from rich.console import Console
@@ -13,6 +13,7 @@ from inexact.client import Client, Json
 
 _QUIET_SECONDS = 5.0
 _MOST_SHOWN = 8
+_STYLES = {"error": "red", "warning": "yellow"}
 _UNSOLVED = ("stalled", "diverged", "infeasible", "unbounded")
 
 
@@ -58,20 +59,20 @@ def follow(client: Client, experiment: Json) -> Json:
 
 
 def _troubles(client: Client, experiment: Json) -> None:
-    """Each distinct error and warning once, from the first runs that have them."""
-    seen = Counter(
-        (f"error: {run['solver']['label']} on {run['problem_label']}: {run['error']}", "red")
-        for run in client.runs(experiment, limit=1000, state="failed")
-    )
-    seen.update(
-        (f"warning: {run['solver']['label']}: {warning}", "yellow")
-        for run in client.runs(experiment, limit=1000, state="finished")
-        for warning in run["warnings"]
-    )
-    for (message, style), times in list(seen.items())[:_MOST_SHOWN]:
-        say(f"{message} ({times} runs)" if times > 1 else message, style)
-    if len(seen) > _MOST_SHOWN:
-        say(f"…and {len(seen) - _MOST_SHOWN} more; `inexact runs --json` has them all.")
+    """Each distinct error and warning once, with the solvers that met it, from the first runs."""
+    met: defaultdict[tuple[str, str], list[str]] = defaultdict(list)
+    for run in client.runs(experiment, limit=1000, state="failed"):
+        met["error", f"on {run['problem_label']}: {run['error']}"].append(run["solver"]["label"])
+    for run in client.runs(experiment, limit=1000, state="finished"):
+        label = run["solver"]["label"]
+        for warning in run["warnings"]:
+            if f"{label}: {warning}" not in experiment["warnings"]:
+                met["warning", warning].append(label)
+    for (level, message), labels in list(met.items())[:_MOST_SHOWN]:
+        runs = f" ({len(labels)} runs)" if len(labels) > 1 else ""
+        say(f"{level}: {', '.join(dict.fromkeys(labels))}{runs}: {message}", _STYLES[level])
+    if len(met) > _MOST_SHOWN:
+        say(f"…and {len(met) - _MOST_SHOWN} more; `inexact runs --json` has them all.")
 
 
 def _unsolved(client: Client, experiment: Json) -> bool:

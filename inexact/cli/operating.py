@@ -24,12 +24,16 @@ def serve(
         Option(envvar="INEXACT_RAY_ADDRESS", help="A Ray cluster to attach to.", show_default="its own"),
     ] = None,
     role: Annotated[str, Option(envvar="INEXACT_ROLE", help="all, api or scheduler.")] = "all",
+    cpus: Annotated[
+        int | None,
+        Option(envvar="INEXACT_CPUS", help="The CPUs that its own Ray may use.", show_default="all"),
+    ] = None,
 ) -> None:
     """Run the service: the API with its dashboard, and the scheduler."""
     from service import serve as service
 
     flags = {"host": host, "port": port, "database_url": database_url, "ray_address": ray_address}
-    with configured(**flags, data_dir=data_dir, role=role) as settings:
+    with configured(**flags, data_dir=data_dir, role=role, cpus=cpus) as settings:
         service.serve(settings)
 
 
@@ -44,6 +48,19 @@ def backup(
     with configured(data_dir=data_dir, database_url=database_url) as settings:
         store.backup(settings, file)
     say(f"Wrote {file}")
+
+
+def restore(
+    file: Annotated[Path, Argument(help="What `inexact backup` wrote.")],
+    data_dir: DataDir = None,
+    database_url: DatabaseUrl = None,
+) -> None:
+    """Fill an empty database, SQLite or PostgreSQL, from a backup of either."""
+    from service.store import backup as store
+
+    with configured(data_dir=data_dir, database_url=database_url) as settings:
+        store.restore(settings, file)
+        say(f"Restored {file} into {settings.database}")
 
 
 def cluster(url: Url = None, as_json: AsJson = False) -> None:
