@@ -13,6 +13,7 @@ from pydantic import field_validator, model_validator
 from solvers.context import Context
 from solvers.inner.linear.audit import IalAuditor
 from solvers.inner.linear.dual import KINDS, MINIMIZERS, DualStep, inner_warnings
+from solvers.inner.linear.program import prepare
 from solvers.params import Positive
 from solvers.problem import Iterate, ProblemSpec
 from solvers.problems.linear import LinearlyConstrained
@@ -70,9 +71,10 @@ class _Framework(RuledMethod):
 
     def iterates(self, problem: LinearlyConstrained, ctx: Context) -> Iterator[Iterate]:
         beta, share = self.beta, 0.5 if self.dual_step == "half" else 1.0
-        dual = DualStep(MINIMIZERS[self.inner], problem, ctx, beta, self.rescale)
+        program = prepare(problem, ctx, self.rescale)
+        dual = DualStep(MINIMIZERS[self.inner], program, ctx, beta)
         dual.gap_unit = beta  # (3.6)
-        inner, program, rule = dual.inner, dual.program, self.make_rule()
+        inner, rule = dual.inner, self.make_rule()
         auditor = IalAuditor(dual, rule, share, ctx.audit) if ctx.audit else None
         x = mean_x = inner.x
         y = mean_y = inner.y

@@ -72,6 +72,8 @@ class Composite(LinearlyConstrained):
         for normal in (self._weights**2 * residual, residual, self._multipliers(point)):
             nearest = self.g.vertex(self.A.rmatvec(normal))
             margin = float(normal @ (self.A.matvec(nearest) - self.b))
-            if margin > _SEPARATED * length(normal / self._weights) * self._image_size(nearest):
+            size = self._image_size(nearest)
+            doubt = max(_SEPARATED * self._yardstick(nearest, size), 1e-13 * size)
+            if margin > doubt * length(normal / self._weights):
                 return StopReason.INFEASIBLE
         return None

@@ -80,13 +80,17 @@ class LinearlyConstrained(Problem):
         m, n = self.A.shape
         return Iterate(self.g.prox(np.zeros(n), 0.0), np.zeros(m))
 
-    def _infeasibility(self, x: Array, residual: Array, size: float) -> float:
-        """‖Ax − b‖/size with unit rows, and more where only far smaller columns could cancel the residual.
+    def _yardstick(self, x: Array, size: float) -> float:
+        """What Ax − b is measured against, given the size of its terms with unit rows.
 
-        Then a residual that looks negligible may hide a large change in x.
+        It is less than that size where only far smaller columns could cancel the residual, since then a
+        residual that looks negligible may hide a large change in x.
         """
         reach = 10 * self._weakest * max(float(np.abs(x).sum()), size / self._strongest)
-        return ratio(length(self._weights * residual), min(max(reach, _MOST_STRICT * size), size))
+        return min(max(reach, _MOST_STRICT * size), size)
+
+    def _infeasibility(self, x: Array, residual: Array, size: float) -> float:
+        return ratio(length(self._weights * residual), self._yardstick(x, size))
 
     def _multipliers(self, point: Iterate) -> Array:
         return np.zeros_like(self.b) if point.multipliers is None else point.multipliers

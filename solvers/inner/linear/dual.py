@@ -8,7 +8,7 @@ from solvers.context import Context
 from solvers.data import Array
 from solvers.inner.linear.first_order import Fista, FrankWolfe, ProximalGradient, RestartedFista
 from solvers.inner.linear.newton import Newton
-from solvers.inner.linear.program import prepare
+from solvers.inner.linear.program import Program, prepare
 from solvers.inner.linear.subproblem import Minimizer
 from solvers.inner.subproblem import LAGRANGIAN, Subproblem
 from solvers.problem import Iterate
@@ -36,11 +36,9 @@ def inner_warnings(name: str) -> list[str]:
 class DualStep(Subproblem):
     """z is the multiplier. An error of ε stands for a gap (1.11) of `gap_unit`·ε²."""
 
-    def __init__(
-        self, solver: type[Minimizer], problem: LinearlyConstrained, ctx: Context, lam: float, rescale: bool
-    ) -> None:
-        self.program, self.ctx, self.lam = prepare(problem, ctx, rescale), ctx, lam
-        if self.program.rows is not None:
+    def __init__(self, solver: type[Minimizer], program: Program, ctx: Context, lam: float) -> None:
+        self.program, self.ctx, self.lam = program, ctx, lam
+        if program.rows is not None:
             ctx.warn(
                 "the data are far from unit size, so the method rescales them; rescale: false prevents it"
             )
@@ -87,7 +85,7 @@ class DualStep(Subproblem):
         twin = self.inner
         for k in range(12 if twin.x.size <= _AUDIT_VARIABLES else 0):
             y = twin.y + twin.beta * twin.residual if k else twin.y
-            twin = Newton(self.program, min(0.1 * 4.0**k, 1e3), self.ctx, like=twin)
+            twin = Newton(self.program, self.lam * min(4.0**k, 1e3), self.ctx, like=twin)
             twin.pose(y)
             twin.minimize(0.0, _AUDIT_STEPS)
             settled = twin.beta * length(twin.residual) <= 1e-10 * length(y)
@@ -96,5 +94,13 @@ class DualStep(Subproblem):
         return None
 
 
+def _for_gialm(
+    solver: type[Minimizer], problem: LinearlyConstrained, ctx: Context, lam: float, rescale: bool
+) -> DualStep:
+    """GIALM's λ = 0.01 is its paper's for the Lasso. Here it suits an objective that is measured in hundreds."""
+    program = prepare(problem, ctx, rescale)
+    return DualStep(solver, program.in_units(1.0, 100.0) if rescale else program, ctx, lam)
+
+
 for _name, _solver in MINIMIZERS.items():
-    LAGRANGIAN.register(_name, *KINDS)(partial(DualStep, _solver))
+    LAGRANGIAN.register(_name, *KINDS)(partial(_for_gialm, _solver))

@@ -14,8 +14,9 @@ from solvers.inner.linear import kernels
 from solvers.inner.linear.subproblem import Minimizer
 from solvers.problems.regularizers import L1, Box, Nuclear, Simplex
 
-_ENTRIES_A_BATCH = 20_000_000  # compiled steps between two looks at the clock
+_ENTRIES_A_BATCH = 100_000_000  # compiled steps between two looks at the clock
 _SCREENED_FROM = 128  # variables
+_WORTHWHILE = 5  # steps a call
 
 
 class FirstOrder(Minimizer):
@@ -24,40 +25,45 @@ class FirstOrder(Minimizer):
 
     def restart(self) -> None:
         self.latest = self.ahead = self.x  # FISTA's x and y
-        self.t = 1.0
+        self.at_latest = self.at_ahead = self.gradient
+        self.t, self.compile_from = 1.0, 1
 
     @abstractmethod
-    def step(self) -> Array:
-        """The next point to be tested."""
+    def step(self) -> None:
+        """Move to the next point that is to be tested."""
 
     def forward_backward(self, x: Array, gradient: Array) -> Array:
         return self.g.prox(x - gradient / self.lipschitz, 1 / self.lipschitz)
 
     def advance(self, goal: float) -> int:
-        # One step is often enough, and then the kernel's set-up would not pay.
-        compiled = self.steps and not isinstance(self.g, Nuclear) and self.hessian is not None
-        if compiled and (taken := self._compiled_steps(goal)):
-            return taken
-        self.move(self.step())
+        # A kernel call costs a few steps' time, which a subproblem that ends at once would not repay.
+        if self.steps >= self.compile_from and not isinstance(self.g, Nuclear) and self.hessian is not None:
+            taken = self._compiled_steps(self.hessian, goal)
+            if taken < _WORTHWHILE and self.x.size > _SCREENED_FROM:
+                self.compile_from = self.steps + _WORTHWHILE
+            if taken:
+                return taken
+        self.step()
         return 1
 
-    def _compiled_steps(self, goal: float) -> int:
-        assert self.hessian is not None
-        chosen, leeway = self._working_set(self.hessian)
-        H = self.hessian if chosen.size == self.x.size else self.hessian[np.ix_(chosen, chosen)]
+    def _compiled_steps(self, hessian: Array, goal: float) -> int:
+        chosen, leeway = self._working_set(hessian)
+        H = hessian if chosen.size == self.x.size else kernels.submatrix(hessian, chosen)
         points = np.array([self.x, self.latest, self.ahead])
         state = np.ascontiguousarray(points[:, chosen])
-        batch = min(10 + _ENTRIES_A_BATCH // H.size, 20_000)
+        batch = min(50 + _ENTRIES_A_BATCH // H.size, 20_000)
         taken, self.t = kernels.run(
             *(self.code, H, self.gradient[chosen], state, self.t, 1 / self.lipschitz),
             *(*self._description(), goal, leeway, batch),
         )
         if taken:
+            work = self.A.work.count + (4 if self.code == kernels.FISTA else 2) * taken  # as `step` counts
             points[:, chosen] = state
             x, self.latest, self.ahead = points
-            # The products that `step` would have made, less the two that `move` makes.
-            self.A.work.count += (6 if self.code in (kernels.FISTA, kernels.RESTARTED) else 2) * taken - 2
             self.move(x)
+            if isinstance(self, Fista):
+                self.at_latest, self.at_ahead = self.gradient_at(self.latest), self.gradient_at(self.ahead)
+            self.A.work.count = work
         return taken
 
     def _working_set(self, H: Array) -> tuple[np.ndarray, float]:
@@ -69,7 +75,7 @@ class FirstOrder(Minimizer):
         if isinstance(self.g, L1) and self.code != kernels.FRANK_WOLFE and n > _SCREENED_FROM:
             margins = (self.g.weight - np.abs(self.gradient)) / np.sqrt(H.diagonal())
             margins[(self.x != 0) | (self.latest != 0) | (self.ahead != 0)] = 0.0
-            size = int(1.1 * np.count_nonzero(margins <= 0)) + 16
+            size = int(1.25 * np.count_nonzero(margins <= 0)) + 16
             if size < 0.8 * n:
                 order = np.argpartition(margins, size)
                 return np.sort(order[:size]), float(margins[order[size]]) ** 2
@@ -89,8 +95,8 @@ class ProximalGradient(FirstOrder):
 
     code = kernels.GRADIENT
 
-    def step(self) -> Array:
-        return self.forward_backward(self.x, self.gradient)
+    def step(self) -> None:
+        self.move(self.forward_backward(self.x, self.gradient))
 
 
 class Fista(FirstOrder):
@@ -99,20 +105,30 @@ class Fista(FirstOrder):
     code = kernels.FISTA
     complexity: ClassVar[float | None] = 4.0  # (2.7)
 
-    def step(self) -> Array:
-        x = self.forward_backward(self.ahead, self.gradient_at(self.ahead))
-        if self.code == kernels.RESTARTED and (self.ahead - x) @ (x - self.latest) > 0:
-            self.t = 1.0
+    def step(self) -> None:
+        x = self.forward_backward(self.ahead, self.at_ahead)
+        self._extrapolate(x, self.gradient_at(x))
+        self.move(self.forward_backward(x, self.at_latest))  # (2.5)
+
+    def _extrapolate(self, x: Array, gradient: Array) -> None:
         t = (1 + math.sqrt(1 + 4 * self.t**2)) / 2
-        self.latest, self.ahead, self.t = x, x + (self.t - 1) / t * (x - self.latest), t
-        return self.forward_backward(x, self.gradient_at(x))  # (2.5)
+        momentum = (self.t - 1) / t
+        self.ahead = x + momentum * (x - self.latest)
+        self.at_ahead = gradient + momentum * (gradient - self.at_latest)  # ∇f̂ is affine
+        self.latest, self.at_latest, self.t = x, gradient, t
 
 
 class RestartedFista(Fista):
-    """Drops the momentum whenever it points uphill (O'Donoghue and Candès)."""
+    """Drops the momentum whenever it points uphill (O'Donoghue and Candès), and tests its own iterates."""
 
     code = kernels.RESTARTED
     complexity = None
+
+    def step(self) -> None:
+        self.move(self.forward_backward(self.ahead, self.at_ahead))
+        if (self.ahead - self.x) @ (self.x - self.latest) > 0:
+            self.t = 1.0
+        self._extrapolate(self.x, self.gradient)
 
 
 class FrankWolfe(FirstOrder):
@@ -124,6 +140,6 @@ class FrankWolfe(FirstOrder):
     def wants_first_step(self) -> bool:
         return False  # it would jump to a vertex
 
-    def step(self) -> Array:
+    def step(self) -> None:
         self.t += 1
-        return self.x + 2 / self.t * (self.g.vertex(self.gradient) - self.x)  # (2.12)
+        self.move(self.x + 2 / self.t * (self.g.vertex(self.gradient) - self.x))  # (2.12)

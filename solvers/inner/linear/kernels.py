@@ -16,6 +16,15 @@ L1_BALL, BOX, SIMPLEX = range(3)
 
 
 @kernel
+def submatrix(H: Array, chosen: np.ndarray) -> Array:
+    block = np.empty((chosen.size, chosen.size))
+    for i in range(chosen.size):
+        for j in range(chosen.size):
+            block[i, j] = H[chosen[i], chosen[j]]
+    return block
+
+
+@kernel
 def _affine(H: Array, base: Array, x: Array, out: Array) -> None:
     """out = base + Hx. Zeros of x cost nothing."""
     for i in range(x.size):
@@ -127,8 +136,11 @@ def run(
                 furthest = max(
                     _inner(ahead, first, at_ahead, first_gradient), _inner(new, first, at_new, first_gradient)
                 )
-            _forward_backward(kind, g, source, at_source, step, tested)
-            _affine(H, base, tested, at_tested)
+            if method == RESTARTED:
+                tested, at_tested = new, at_new
+            else:
+                _forward_backward(kind, g, source, at_source, step, tested)
+                _affine(H, base, tested, at_tested)
             if max(furthest, _inner(tested, first, at_tested, first_gradient)) > leeway:
                 return taken, t
             if method != GRADIENT:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
@@ -38,6 +38,18 @@ class Program:
     """The matrix by which the user's constraints were multiplied, if any."""
     noise: float = 1.0
     """The factor by which `rows` magnifies the rounding error of a product."""
+
+    def in_units(self, x_unit: float, value_unit: float) -> Self:
+        """The same problem, with x and the objective measured in multiples of these."""
+        return replace(
+            self,
+            b=self.b / x_unit,
+            f=self.f.in_units(x_unit, value_unit),
+            g=self.g.in_units(x_unit, value_unit),
+            start=self.start / x_unit,
+            x_unit=self.x_unit * x_unit,
+            value_unit=self.value_unit * value_unit,
+        )
 
     def iterate(
         self, x: Array, y: Array, trace: Mapping[str, float], null: bool = False, **points: Array
@@ -90,18 +102,8 @@ def _in_ordinary_units(program: Program, g: Regularizer, sizes: Balance, whiten:
         return program
     # Powers of two, so that bounds are met exactly in the user's units too.
     x_unit, slope = (2.0 ** round(math.log2(size)) for size in (x_unit, slope))
-    value_unit = x_unit * slope
-    return replace(
-        program,
-        A=_times(rows, A),
-        b=rows @ b / x_unit,
-        f=f.in_units(x_unit, value_unit),
-        g=program.g.in_units(x_unit, value_unit),
-        start=program.start / x_unit,
-        x_unit=x_unit,
-        value_unit=value_unit,
-        rows=rows,
-        noise=noise,
+    return replace(program, A=_times(rows, A), b=rows @ b, rows=rows, noise=noise).in_units(
+        x_unit, x_unit * slope
     )
 
 

@@ -46,6 +46,7 @@ class Minimizer(ABC):
         """Begin the subproblem of a multiplier, from the current x."""
         self.y, self.steps = y, 0
         self._judge()
+        self._measure_rounding()
         self.restart()
 
     @abstractmethod
@@ -64,10 +65,12 @@ class Minimizer(ABC):
         self._judge()
 
     def _judge(self) -> None:
-        estimate = self.y + self.beta * self.residual
-        self.gradient = self.f.gradient(self.x) + self.A.rmatvec(estimate)
+        self.gradient = self.f.gradient(self.x) + self.A.rmatvec(self.y + self.beta * self.residual)
         self.gap = self.g.gap(self.x, self.gradient)  # (1.11)
-        # Rounding leaves this much error in ∇f̂, or makes a gradient step of this size vanish.
+
+    def _measure_rounding(self) -> None:
+        """`noise` is the error of ∇f̂, or a gradient too small to change x; `floor` is the gap that it makes."""
+        estimate = self.y + self.beta * self.residual
         self.noise = (4 * EPS * self.program.noise) * (
             self.lipschitz * self.g.dual_norm(self.x)
             + self.norms[0] * (length(estimate) + self.beta * float(np.abs(self.b).max()))
@@ -98,6 +101,8 @@ class Minimizer(ABC):
             taken = self.advance(max(goal, self.floor))
             self.steps += taken
             self.ctx.tick(taken)
+            if taken > 1 or self.steps % 16 == 2:
+                self._measure_rounding()
             best, idle = (self.gap, 0) if self.gap < best else (best, idle + 1)
             if idle > _PATIENCE and goal < self.gap <= _NEAR_FLOOR * self.floor:
                 self.floor = self.gap
