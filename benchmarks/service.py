@@ -79,7 +79,9 @@ def rows(quick: bool) -> Iterator[Row]:
     count, repeats = 2000, 1 if quick else 3
     long, long_runs = LONG | {"stop": {"tol": None, "max_iterations": 40_000 if quick else 120_000}}, 4
     warm_up = LONG | {"stop": {"tol": None, "max_seconds": 0.3}}
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:  # Ray wants a process of its own
+    with ProcessPoolExecutor(
+        1, multiprocessing.get_context("spawn")
+    ) as pool:  # Ray wants a process of its own
         bare = statistics.median(pool.submit(_bare_rates, count, repeats).result())
     progress(f"  bare Ray: {bare:.0f} tasks/s")
     with _service(CPUS) as (http, scheduler):

@@ -133,7 +133,9 @@ def soak(site: Site, runs: int, kills: int, *, seed: int = 0, iterations: int = 
     finishes, faults = site.finishes(), []
     for run in found:
         if run["state"] != "finished" or finishes[run["id"]] != 1:
-            faults.append(f"{run['id']} is {run['state']}, finished {finishes[run['id']]} times: {run['error']}")
+            faults.append(
+                f"{run['id']} is {run['state']}, finished {finishes[run['id']]} times: {run['error']}"
+            )
         elif _iterates(api, run) != _iterates(api, calm[run["seed"]]):
             faults.append(f"{run['id']} differs from {calm[run['seed']]['id']}")
     return Verdict(len(found), Counter(victims), sum(run["attempts"] > 1 for run in found), faults)

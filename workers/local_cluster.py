@@ -70,13 +70,18 @@ def local_cluster() -> Iterator[LocalCluster]:
     try:
         with scratch_folder() as folder:
             os.environ["RAY_TMPDIR"] = str(folder)  # or the user's own `auto` address would be overwritten
+            (folder / "ray").mkdir()
             confined_ray(_TOKEN)
             from ray.cluster_utils import Cluster
 
             head = {
                 **node_options(0, _OBJECT_STORE),
                 "temp_dir": str(folder),
-                "_system_config": {**HEAD_CONFIG, "health_check_period_ms": 1000},
+                "_system_config": {
+                    **HEAD_CONFIG,
+                    "health_check_period_ms": 1000,
+                    "enable_autoscaler_v2": True,
+                },
             }
             cluster = Cluster(initialize_head=True, head_node_args=head, shutdown_at_exit=False)
             try:

@@ -14,6 +14,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from solvers.driver import Outcome
 from solvers.trace import Chunk, TraceMode
 from solvers.version import code_version
@@ -84,8 +86,25 @@ def task_version() -> str:
     return f"{code_version()}+{digest.hexdigest()[:8]}"
 
 
+class _Packed:
+    """Unpickles as the chunk. One buffer is much cheaper to pickle than an array for each column."""
+
+    def __init__(self, chunk: Chunk) -> None:
+        self._chunk = chunk
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        chunk = self._chunk
+        values = b"".join(column.tobytes() for column in chunk.columns.values())
+        return _unpack, (list(chunk.columns), values, chunk.iteration, chunk.seconds)
+
+
+def _unpack(names: list[str], values: bytes, iteration: int, seconds: float) -> Chunk:
+    columns = np.frombuffer(values).reshape(len(names), -1) if names else ()
+    return Chunk(dict(zip(names, columns, strict=True)), iteration, seconds)
+
+
 def frames(messages: list[Message]) -> Iterator[bytes]:
-    data = pickle.dumps(messages, protocol=5)
+    data = pickle.dumps([_Packed(each) if isinstance(each, Chunk) else each for each in messages], protocol=5)
     for start in range(0, len(data), FRAME_BYTES):
         end = start + FRAME_BYTES
         yield (_MORE if end < len(data) else _LAST) + data[start:end]

@@ -1,5 +1,6 @@
 """The scheduler's process. `supervisor` starts it, in a session of its own, with the supervisor's pid."""
 
+import gc
 import logging
 import os
 import signal
@@ -30,6 +31,7 @@ def _work(settings: Settings, stop: Event) -> None:
                 _stop_on_signals(stop)  # Ray has replaced the handler
                 from service.scheduler.loop import Scheduler
 
+                gc.freeze()  # collections need not walk the imported libraries again
                 Scheduler(settings, tenure, cluster).run(stop)
         finally:
             tenure.release()

@@ -39,6 +39,7 @@ class Shares:
         self._shares: dict[str, Share] = {}
         self.cpus = 0
         self.memory = 0
+        self._latest_used = 0.0
 
     def __iter__(self) -> Iterator[Share]:
         return iter(self._shares.values())
@@ -57,7 +58,7 @@ class Shares:
             if revision is None and not share.cpus:
                 del self._shares[share.experiment_id]
         # A newcomer starts level with the least served, so that a stream of newcomers starves nobody.
-        level = min((share.used for share in self if share.cpus), default=0.0)
+        level = min((share.used for share in self if share.cpus), default=self._latest_used)
         for experiment_id, revision in revisions.items():
             if experiment_id not in self._shares:
                 self._shares[experiment_id] = Share(experiment_id, level, revision=revision)
@@ -79,6 +80,7 @@ class Shares:
         self._hold(job, -1)
         share = self._shares[job.experiment_id]
         share.used += seconds * job.threads
+        self._latest_used = share.used
         share.quick = share.quick + 1 if seconds < QUICK_SECONDS else 0
 
     def _hold(self, job: Job, sign: int) -> None:

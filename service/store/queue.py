@@ -55,6 +55,12 @@ _IDENTICAL = (
     .where(runs.c.state == RunState.FINISHED.value, runs.c.code_version == bindparam("version"))
     .group_by(runs.c.fingerprint, runs.c.target)
 )
+_SOURCE = runs.alias("source")
+_DEPENDENTS = (
+    select(runs.c.id, runs.c.stop, _SOURCE.c.id.label("source"), _SOURCE.c.state, _SOURCE.c.metrics)
+    .join(_SOURCE, _SOURCE.c.id == runs.c.depends_on)
+    .where(runs.c.depends_on.in_(bindparam("ended", expanding=True)))
+)
 _RESULT = (
     *("stop_reason", "iterations", "inner_iterations", "work", "seconds", "metrics", "audit"),
     *("warnings", "provenance", "code_version"),
@@ -126,11 +132,8 @@ def reuse(db: Connection, jobs: Iterable[Job], sources: Mapping[str, str]) -> No
 
 def settle_dependents(db: Connection, ended: Sequence[str]) -> None:
     """Give the objectives of runs that have finished or failed to the runs that wait for them."""
-    source = runs.alias("source")
-    query = select(runs.c.id, runs.c.stop, source.c.id.label("source"), source.c.state, source.c.metrics)
-    query = query.join(source, source.c.id == runs.c.depends_on)
     while ended:
-        waiting, ended = db.execute(query.where(runs.c.depends_on.in_(ended))).all(), []
+        waiting, ended = db.execute(_DEPENDENTS, {"ended": ended}).all(), []
         for row in waiting:
             finished = row.state == RunState.FINISHED
             if finished and (objective := row.metrics.get("objective")) is not None:

@@ -47,7 +47,10 @@ def test_a_frozen_scheduler_is_replaced_and_changes_nothing_when_it_wakes(site, 
     (first,) = running(site, experiment, 1)
     replaced = site.active()
     frozen = replaced.scheduler()
-    with Store.open(Settings(database_url=site.url)) as store, store.write():  # or it might freeze the writers
+    with (
+        Store.open(Settings(database_url=site.url)) as store,
+        store.write(),
+    ):  # or it might freeze the writers
         frozen.suspend()
     try:
         second = site.api.run_when(first["id"], state="running", attempts=2)
