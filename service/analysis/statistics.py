@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 
-from service.records import Record
 from solvers.data import Array
 
 RESAMPLES = 2000
@@ -15,7 +15,8 @@ _SMALL_SAMPLE = 64
 _DRAWS_AT_ONCE = 1_000_000
 
 
-class Spread(Record):
+@dataclass(slots=True)  # a large comparison holds 100,000, and a model costs several times as much
+class Spread:
     """Order statistics of `count` values. A value that is not finite ranks last, and shows as null."""
 
     count: int
@@ -44,8 +45,8 @@ def spread(values: Iterable[float | None]) -> Spread | None:
     if len(ordered) == 1:
         low = q1 = median = q3 = high = quantile(ordered, 0)
     else:
-        low, q1, median, q3, high = (quantile(ordered, level) for level in (0, 0.25, 0.5, 0.75, 1))
-    return Spread(count=len(ordered), median=median, q1=q1, q3=q3, min=low, max=high)
+        low, q1, median, q3, high = [quantile(ordered, level) for level in (0, 0.25, 0.5, 0.75, 1)]
+    return Spread(len(ordered), median, q1, q3, low, high)
 
 
 def shifted_geometric_mean(values: Sequence[float], shift: float = 0.0) -> float:

@@ -3,13 +3,29 @@
 from typing import Any
 
 from service.errors import NotFound
-from service.presets import gialm_deblur, gialm_lasso, ial_basis_pursuit, irg_lad, irg_smooth
+from service.presets import (
+    gialm_deblur,
+    gialm_lasso,
+    hybrid_projection,
+    ial_basis_pursuit,
+    imsg_duality_gap,
+    irg_lad,
+    irg_smooth,
+)
 from service.presets.preset import Preset
 from solvers.params import choices
 
 PRESETS = {
     module.PRESET.name: module.PRESET
-    for module in (gialm_lasso, gialm_deblur, irg_lad, irg_smooth, ial_basis_pursuit)
+    for module in (
+        gialm_lasso,
+        gialm_deblur,
+        irg_lad,
+        irg_smooth,
+        ial_basis_pursuit,
+        hybrid_projection,
+        imsg_duality_gap,
+    )
 }
 
 

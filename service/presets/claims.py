@@ -95,7 +95,7 @@ def all_below(
     """Whether each of some solvers measures less than each of some others. The detail is the closest pair."""
     worst, rival = max(lower, key=measure), min(higher, key=measure)
     held = all(measure(low) < measure(high) for low in lower for high in higher)
-    return Finding(held, f"{worst} {write(measure(worst))}, {rival} {write(measure(rival))}")
+    return Finding(held, f"{write(measure(worst))} ({worst}) against {write(measure(rival))} ({rival})")
 
 
 def faster(case: Case, winners: Sequence[str], losers: Sequence[str]) -> Finding:

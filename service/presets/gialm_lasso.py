@@ -49,7 +49,7 @@ def _converges(case: Case) -> Finding:
 
 
 def _fastest(case: Case) -> Finding:
-    return faster(case, ["GIALM-1.1"], ["GIALM-3", *IALMS])
+    return faster(case, ["GIALM-1.1"], ["GIALM-3", *IALMS]) if _converges(case).held else _converges(case)
 
 
 def _saves_inner_steps(case: Case) -> Finding:
@@ -58,7 +58,7 @@ def _saves_inner_steps(case: Case) -> Finding:
         lambda solver: case.inner(solver) / max(case.iterations(solver), 1),
         GIALMS,
         IALMS,
-        lambda steps: f"{number(steps)} an iteration",
+        number,
     )
 
 
@@ -90,7 +90,13 @@ def _claims(cases: Sequence[Case]) -> list[Claim]:
         judge(
             "With γ = 0.001‖Aᵀb‖∞, GIALM-1.1 reaches η ≤ 1e-6 within the limits.", where, scaled, _converges
         ),
-        judge("With that γ, GIALM-1.1 has the lowest running time.", where, scaled, _fastest, timed=True),
+        judge(
+            "In Tests 1 to 6, GIALM-1.1 has the lowest running time.",
+            where,
+            tests(1, 2, 3, 4, 5, 6),
+            _fastest,
+            timed=True,
+        ),
         judge(
             "IALM's subproblems cost more: each GIALM takes fewer inner steps an iteration than each IALM.",
             where,

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from service.analysis.tables import Column, Table, count, number
 from service.presets.claims import Case
 from service.records import Record
+from solvers.stop import StopReason
 
 Figures = Mapping[str, Mapping[str, Mapping[str, float]]]
 """By row of a paper's table, solver and quantity."""
@@ -34,9 +35,10 @@ class Values(Record):
     table: str
     row: str
     solver: str
-    as_published: bool | None
+    as_published: bool | None = None
     """Whether the run had the paper's size and limits; null if there was none."""
-    run_id: str | None
+    run_id: str | None = None
+    stop_reason: StopReason | None = None
     published: dict[str, float]
     measured: dict[str, float | None]
 
@@ -75,6 +77,7 @@ class Sheet:
                         solver=solver,
                         as_published=case.as_published,
                         run_id=run.id,
+                        stop_reason=run.stop_reason,
                         published=dict(self.published.get(row, {}).get(solver, {})),
                         measured={each.key: each.measure(case, solver) for each in self.quantities},
                     )
@@ -84,9 +87,8 @@ class Sheet:
         """What was measured, then what the paper has besides."""
         found = [values for _, values in self._pairs(cases)]
         covered = {values.row for values in found}
-        unmeasured = {"table": self.title, "as_published": None, "run_id": None, "measured": {}}
         return found + [
-            Values.model_validate({**unmeasured, "row": row, "solver": solver, "published": figures})
+            Values(table=self.title, row=row, solver=solver, published=dict(figures), measured={})
             for row, solvers in self.published.items()
             for solver, figures in solvers.items()
             if row not in covered
@@ -109,20 +111,23 @@ class Sheet:
             notes.append(
                 "A scaled-down instance stands beside the published one that it imitates: sizes differ."
             )
-        return Table(
-            title=self.title,
-            columns=[
-                Column(key="problem", header="Instance", align="left"),
-                Column(key="solver", header="Solver", align="left"),
-                *(Column(key=f"{side}_{each.key}", header=f"{each.header}, {side}") for each, side in sides),
-            ],
-            rows=[
-                [
-                    case.label,
-                    values.solver,
-                    *(each.write(getattr(values, side).get(each.key)) for each, side in sides),
-                ]
-                for case, values in pairs
-            ],
-            notes=[*notes, *self.notes],
-        )
+        columns = [
+            Column(key="problem", header="Instance", align="left"),
+            Column(key="solver", header="Solver", align="left"),
+            *(
+                Column(key=f"{side}_{each.key}", header=each.header + f", {side}" * bool(printed))
+                for each, side in sides
+            ),
+        ]
+        rows = [
+            [
+                case.label,
+                values.solver,
+                *(each.write(getattr(values, side).get(each.key)) for each, side in sides),
+            ]
+            for case, values in pairs
+        ]
+        if len({values.stop_reason for _, values in pairs}) > 1:
+            columns.append(Column(key="stop_reason", header="Our run ended", align="left"))
+            rows = [[*row, str(values.stop_reason)] for row, (_, values) in zip(rows, pairs, strict=True)]
+        return Table(title=self.title, columns=columns, rows=rows, notes=[*notes, *self.notes])
