@@ -25,6 +25,7 @@ Entry = Mapping[str, Any]
 
 _REPEAT_SECONDS = 3.0  # no repeat starts once a solver's runs have taken this long
 _CLEARLY_SLOWER = 1.5
+_LEAST_CAP = 0.25  # seconds
 
 
 @dataclass(frozen=True)
@@ -67,13 +68,13 @@ class Race:
 
     @property
     def best(self) -> Timing | None:
-        """The fastest peer that reached the accuracy; failing that, the first to run out of time."""
-        rivals = [peer for peer in self.peers if not peer.failure] or [p for p in self.peers if p.capped]
+        """The fastest peer that reached the accuracy, or that might have just after its cap."""
+        rivals = [peer for peer in self.peers if not peer.failure or peer.capped]
         return min(rivals, key=lambda peer: peer.seconds, default=None)
 
     @property
     def ratio(self) -> float:
-        """How many times faster `auto` is: a lower bound if every peer was capped, NaN without a contest."""
+        """How many times faster `auto` is: a lower bound if that peer was capped, NaN without a contest."""
         return self.best.seconds / self.ours.seconds if self.best and not self.ours.failure else math.nan
 
     def lines(self) -> list[dict[str, Any]]:
@@ -136,7 +137,10 @@ def measure(
         timing = Timing(label, (outcome.seconds,), outcome.metrics)
         if not all(outcome.metrics[name] <= bound for name, bound in accuracy.items()):
             if outcome.stop_reason == StopReason.MAX_SECONDS:
-                return replace(timing, failure=f"stopped at its cap of {cap:.3g} s", capped=True)
+                # A library may overrun its cap, and all that is known is that it needs longer than the cap.
+                return Timing(
+                    label, (cap,), outcome.metrics, f"stopped at its cap of {cap:.3g} s", capped=True
+                )
             return replace(timing, failure=f"missed the accuracy ({outcome.stop_reason})")
         samples.append(outcome.seconds)
         if len(samples) >= repeats or sum(samples) > _REPEAT_SECONDS:
@@ -156,10 +160,11 @@ def race(
     repeats: int = 5,
     seed: int = 0,
     stop: Entry | None = None,
+    patience: float = math.inf,
 ) -> Race:
     """Run `auto`, then each peer. A peer is stopped once it is clearly slower than the best so far.
 
-    So list first the peer that is likely to win.
+    So list first the peer that is likely to win. `patience` lowers the peers' cap to so many times `auto`'s time.
     """
     spec, problem = load_problem(entry, seed)
 
@@ -169,10 +174,11 @@ def race(
         return timing
 
     ours = timed("auto", cap)
+    cap = cap if ours.failure else min(cap, max(patience * ours.seconds, _LEAST_CAP))
     timings: list[Timing] = []
     for peer in peers:
         best = min((timing.seconds for timing in timings if not timing.failure), default=math.inf)
-        limit = min(cap, max(_CLEARLY_SLOWER * best, 0.25))
+        limit = min(cap, max(_CLEARLY_SLOWER * best, _LEAST_CAP))
         timing = timed(peer, limit)
         if timing.capped and limit < cap:
             timing = replace(timing, failure="stopped: slower than another peer")

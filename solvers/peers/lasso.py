@@ -1,6 +1,5 @@
 """Other libraries' Lasso solvers, called below their estimators so that they pay for no validation."""
 
-import math
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -18,8 +17,8 @@ from solvers.problem import Iterate, ProblemSpec
 from solvers.problems.lasso import Lasso
 from solvers.registry import register
 
-_MOST = 2**31 - 1  # iterations, in a C int
-_EPOCHS = (1_000, 50_000)  # the least and the libraries' default limit on one working set
+_EPOCHS = (1_000, 50_000)  # the least and celer's default limit on one working set
+_WORKING_SETS = 200  # in one solve
 
 
 @dataclass(frozen=True)
@@ -30,8 +29,8 @@ class Regression:
     y: Array
     means: Array | None
     """What is still to be taken from the columns of a sparse X."""
-    epochs: int
-    """The limit on one working set."""
+    passes: float
+    """How many products with X fit in the time limit."""
 
     @property
     def centring(self) -> dict[str, Array]:
@@ -49,11 +48,18 @@ class LassoPeer(Peer):
     """
 
     families = ("lasso",)
-    working_sets: ClassVar[bool] = False
-    """Whether an iteration solves a whole working set, rather than making one pass."""
+    most: ClassVar[int] = 10_000_000
+    """Iterations in one solve."""
+
+    def first_limit(self, passes: float) -> float:
+        return max(passes / 3, 10)
+
+    def next_limit(self, limit: int, passes: float, share: float) -> float:
+        """The limit to try after one that took this share of the time."""
+        return limit * min(1.1 / share, 8.0) + 1
 
     @abstractmethod
-    def fitter(self, data: Regression) -> Fit: ...
+    def fitter(self, data: Regression, ctx: Context) -> Fit: ...
 
     def prepare(self, problem: Lasso, ctx: Context) -> Attempt:
         import sklearn
@@ -65,10 +71,9 @@ class LassoPeer(Peer):
             X = np.asfortranarray(X)
         began = perf_counter()
         problem.A.rmatvec(problem.b)
-        passes = min(ctx.remaining() / (perf_counter() - began + 1e-9), _MOST)
-        epochs = int(np.clip(passes, *_EPOCHS))
-        fit = self.fitter(Regression(X, problem.b / unit, getattr(problem.A, "offset", None), epochs))
-        limit = step = max(int(passes / epochs), 4) if self.working_sets else max(int(passes / 2), 10)
+        passes = min(ctx.remaining() / (perf_counter() - began + 1e-9), 1e12)
+        fit = self.fitter(Regression(X, problem.b / unit, getattr(problem.A, "offset", None), passes), ctx)
+        limit = int(min(self.first_limit(passes), self.most))
 
         def attempt(tolerance: float) -> Iterate:
             nonlocal limit
@@ -77,13 +82,11 @@ class LassoPeer(Peer):
                 with sklearn.config_context(assume_finite=True, skip_parameter_validation=True):
                     w, iterations = fit(tolerance, limit)
                 spare = ctx.remaining()
-                if iterations < limit or spare <= 0 or limit == _MOST:
+                if iterations < limit or spare <= 0 or limit == self.most:
                     ctx.inner_iterations += iterations
                     return Iterate(unit * w)
-                took = left - spare if left < math.inf else 0.0
-                ctx.paused += took
-                growth = 1.25 if self.working_sets else min(1.1 * left / (took + 1e-9), 8.0)
-                limit = min(max(int(limit * growth), limit + (step if self.working_sets else 1)), _MOST)
+                ctx.paused += left - spare
+                limit = int(min(self.next_limit(limit, passes, 1 + 1e-9 - spare / left), self.most))
 
         return attempt
 
@@ -100,7 +103,7 @@ class CoordinateDescent(LassoPeer):
     name = "scikit-learn CD"
     source = "Pedregosa and others, Scikit-learn: Machine Learning in Python"
 
-    def fitter(self, data: Regression) -> Fit:
+    def fitter(self, data: Regression, ctx: Context) -> Fit:
         from sklearn.linear_model import lasso_path
 
         def fit(tolerance: float, limit: int) -> tuple[Array, int]:
@@ -140,7 +143,7 @@ class Lars(LassoPeer):
             raise _needs_dense()
         return super().check(problem)
 
-    def fitter(self, data: Regression) -> Fit:
+    def fitter(self, data: Regression, ctx: Context) -> Fit:
         from sklearn.linear_model import lars_path
 
         if sparse.issparse(data.X):
@@ -169,15 +172,23 @@ class Skglm(LassoPeer):
 
     library = name = "skglm"
     source = "Bertrand, Klopfenstein, Bannier, Gidel and Massias, Beyond L1: Faster and Better Sparse Models with skglm"
-    working_sets = True
+    most = _WORKING_SETS
 
-    def fitter(self, data: Regression) -> Fit:
+    def first_limit(self, passes: float) -> float:
+        return self.most
+
+    def fitter(self, data: Regression, ctx: Context) -> Fit:
         from skglm.datafits import Quadratic
         from skglm.penalties import L1
         from skglm.solvers import AndersonCD
 
+        class Timed(AndersonCD):
+            """skglm has no callback, but it reads `verbose` every ten epochs, which lets us look at the clock."""
+
+            verbose = property(lambda _: ctx.tick(0) or 0, lambda *_: None)  # type: ignore[func-returns-value]
+
         def fit(tolerance: float, limit: int) -> tuple[Array, int]:
-            solver = AndersonCD(limit, data.epochs, tol=tolerance, fit_intercept=data.means is not None)
+            solver = Timed(limit, tol=tolerance, fit_intercept=data.means is not None)
             w, objectives, _ = solver.solve(data.X, data.y, Quadratic(), L1(1.0), run_checks=False)
             return w[: data.X.shape[1]], len(objectives)
 
@@ -193,9 +204,16 @@ class Celer(LassoPeer):
 
     library = name = "celer"
     source = "Massias, Gramfort and Salmon, Celer: a Fast Solver for the Lasso with Dual Extrapolation"
-    working_sets = True
+    most = _WORKING_SETS
 
-    def fitter(self, data: Regression) -> Fit:
+    def first_limit(self, passes: float) -> float:
+        """An iteration solves a whole working set."""
+        return max(passes / _EPOCHS[1], 3)
+
+    def next_limit(self, limit: int, passes: float, share: float) -> float:
+        return limit + (self.first_limit(passes) if share < 0.1 else 1)
+
+    def fitter(self, data: Regression, ctx: Context) -> Fit:
         from celer import celer_path
 
         def fit(tolerance: float, limit: int) -> tuple[Array, int]:
@@ -204,7 +222,7 @@ class Celer(LassoPeer):
                 alphas=[1.0],
                 tol=tolerance,
                 max_iter=limit,
-                max_epochs=data.epochs,
+                max_epochs=int(np.clip(data.passes / 2, *_EPOCHS)),
                 prune=True,
                 return_n_iter=True,
                 **data.centring,

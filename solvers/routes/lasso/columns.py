@@ -18,7 +18,7 @@ from solvers.operators import Dense, Operator, Sparse
 from solvers.routes.lasso import kernels
 from solvers.routes.lasso.kernels import Index
 
-_PANEL = 256  # vectors in one rank update, between two looks at the clock
+_PANEL = 384  # vectors in one rank update, between two looks at the clock
 _BLAS_GAIN = 4.0  # how much faster BLAS multiplies matrices than a loop multiplies vectors
 SPARSE_LOSS = 4.0  # how much slower an indexed entry is than a contiguous one
 
@@ -55,16 +55,42 @@ class Columns(ABC):
         """One pass of coordinate descent on x and its residual r. Returns the largest move, relative to w."""
 
     @abstractmethod
+    def fits(self, side: int) -> bool:
+        """Whether two dense squares of this side are in proportion to A's own memory."""
+
+    @abstractmethod
+    def _panel(self, part: slice, rows: slice, factors: Array, dtype: type) -> Any:
+        """Some rows of some columns, times a factor each, as the rows of a new array."""
+
     def gram(self) -> Array:
         """AᵀA, of which only the lower triangle is to be read."""
+        ones = np.ones(self.size)
+        panels = (self._panel(slice(None), rows, ones, np.float64) for rows in _slices(self.m))
+        return self._accumulate(panels, self.size, np.float64, transpose=True)
 
-    @abstractmethod
     def outer(self, weights: Array, dtype: type) -> Any:
         """A·diag(weights)·Aᵀ, of which only the lower triangle is to be read."""
+        roots = np.sqrt(weights)
+        panels = (self._panel(part, slice(0, self.m), roots[part], dtype) for part in _slices(self.size))
+        return self._accumulate(panels, self.m, dtype, transpose=False)
 
-    @abstractmethod
+    def _accumulate(self, panels: Iterator[Any], side: int, dtype: type, transpose: bool) -> Any:
+        """A panel at a time, so that A is never copied. BLAS sees every array as its transpose."""
+        total: Any = np.zeros((side, side), dtype).T
+        update = get_blas_funcs("syrk", dtype=dtype)
+        for panel in panels:
+            self.ctx.tick(0)
+            total = update(1.0, panel.T, 1.0, total, trans=transpose, overwrite_c=True)
+        self._count(side / 2)
+        return total.T
+
     def square_cost(self, side: int) -> float:
         """The cost of `gram` or `outer`, whichever has this side."""
+        return self.m * self.size * (2 + side / (2 * _BLAS_GAIN))
+
+
+def _slices(length: int) -> Iterator[slice]:
+    return (slice(first, min(first + _PANEL, length)) for first in range(0, length, _PANEL))
 
 
 def factor_cost(side: int) -> float:
@@ -106,39 +132,13 @@ class DenseColumns(Columns):
         self._count(2)
         return kernels.dense_sweep(self.rows, self.index, self.scale, order, w, x, r)
 
-    def gram(self) -> Array:
-        def panels() -> Iterator[Array]:
-            for first in range(0, self.m, _PANEL):
-                panel = np.empty((self.size, min(_PANEL, self.m - first)))
-                kernels.gather(self.rows, self.index, self.scale, first, panel)
-                yield panel
+    def fits(self, side: int) -> bool:
+        return side**2 <= max(1.3 * self.rows.size, 2**18)
 
-        return self._accumulate(panels(), self.size, np.float64, transpose=True)
-
-    def outer(self, weights: Array, dtype: type) -> Any:
-        scale = self.scale * np.sqrt(weights)
-
-        def panels() -> Iterator[Array]:
-            for first in range(0, self.size, _PANEL):
-                part = slice(first, first + _PANEL)
-                panel: Array = np.empty((scale[part].size, self.m), dtype)
-                kernels.gather(self.rows, self.index[part], scale[part], 0, panel)
-                yield panel
-
-        return self._accumulate(panels(), self.m, dtype, transpose=False)
-
-    def _accumulate(self, panels: Iterator[Array], side: int, dtype: type, transpose: bool) -> Any:
-        """A panel at a time, so that A is never copied. BLAS sees every array as its transpose."""
-        total: Any = np.zeros((side, side), dtype).T
-        update = get_blas_funcs("syrk", dtype=dtype)
-        for panel in panels:
-            self.ctx.tick(0)
-            total = update(1.0, panel.T, 1.0, total, trans=transpose, overwrite_c=True)
-        self._count(side / 2)
-        return total.T
-
-    def square_cost(self, side: int) -> float:
-        return self.cost * (2 + side / (2 * _BLAS_GAIN))
+    def _panel(self, part: slice, rows: slice, factors: Array, dtype: type) -> Any:
+        panel: Any = np.empty((factors.size, rows.stop - rows.start), dtype)
+        kernels.gather(self.rows, self.index[part], self.scale[part] * factors, rows.start, panel)
+        return panel
 
 
 class SparseColumns(Columns):
@@ -184,13 +184,30 @@ class SparseColumns(Columns):
         self._count(2)
         return kernels.sparse_sweep(*self.compressed, self.means, order, w, x, r)
 
+    def fits(self, side: int) -> bool:
+        return side**2 <= max(2 * self.A.matrix.nnz, 2**22)
+
+    def _panel(self, part: slice, rows: slice, factors: Array, dtype: type) -> Any:
+        return ((self.transpose[part, rows].toarray() - self.means[part, None]) * factors[:, None]).astype(
+            dtype
+        )
+
+    @property
+    def _crowded(self) -> bool:
+        """Whether BLAS on a panel at a time beats a sparse product."""
+        return self.matrix.nnz > 0.08 * self.m * self.size and self.m <= 100 * _PANEL
+
     def gram(self) -> Array:
+        if self._crowded:
+            return super().gram()
         gram = self._square(self.transpose, self.matrix.tocsr())
         if self.means.any():
             gram -= np.outer(self.m * self.means, self.means)
         return gram
 
     def outer(self, weights: Array, dtype: type) -> Any:
+        if self._crowded:
+            return super().outer(weights, dtype)
         outer = self._square((self.matrix @ sparse.diags_array(weights)).tocsr(), self.transpose)
         if self.means.any():
             cross = self.matrix @ (weights * self.means) - (weights @ self.means**2) / 2
@@ -201,13 +218,15 @@ class SparseColumns(Columns):
     def _square(self, left: Any, right: Any) -> Array:
         side = left.shape[0]
         total = np.empty((side, side))
-        for first in range(0, side, _PANEL):
+        for part in _slices(side):
             self.ctx.tick(0)
-            (left[first : first + _PANEL] @ right).toarray(out=total[first : first + _PANEL])
+            (left[part] @ right).toarray(out=total[part])
         self._count(self.matrix.nnz * side / (self.m * self.size))
         return total
 
     def square_cost(self, side: int) -> float:
+        if self._crowded:
+            return super().square_cost(side) + 10 * self.cost
         pairs = self.matrix.nnz**2 * side / (self.m * self.size)
         return 10 * SPARSE_LOSS * (pairs + self.matrix.nnz) + 4.0 * side**2
 

@@ -33,7 +33,7 @@ def cosine_admm(problem: Deblur, ctx: Context) -> Iterator[Iterate]:
     Atb = transform(problem.A.rmatvec(problem.b))
     z = problem.start().x
     u, rho = np.zeros_like(z), min(10 * problem.gamma / (np.abs(z).mean() or 1.0), 1.0)
-    anchor, steps, due = (z, u), 0, _STEPS
+    anchor, steps, due = (z, u), 0, 0.0
     while True:
         fixed, gain, threshold = Atb / (squares + rho), rho / (squares + rho), problem.gamma / rho
         for _ in range(_STEPS):

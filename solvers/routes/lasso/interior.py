@@ -115,6 +115,8 @@ class _Path:
         length = min(_TO_BOUNDARY * move.reach, 1.0)
         self.parts, self.slacks = self.parts + length * move.parts, self.slacks + length * move.slacks
         self.y = self.y + length * move.direction.y
+        if length < 0.2 and self.gap() > 0.3:  # the start was too small for this solution: widen it
+            self.parts += 10 * (self.parts * self.slacks).mean() / self.w
         system.L = None
         return shares
 
@@ -143,9 +145,9 @@ def interior(columns: Columns, b: Array, w: Array, penalty: float, goal: float) 
             return
         x = np.zeros(columns.size)
         x[path.kept] = np.where(shares > 0.5, path.x, 0.0)
-        support, doubtful = np.count_nonzero(x), np.count_nonzero(np.abs(shares - 0.5) < 0.3)
+        support, doubtful = int(np.count_nonzero(x)), np.count_nonzero(np.abs(shares - 0.5) < 0.3)
         affordable = 2 * _iteration_cost(system.columns) / pivot_cost(columns, support)
-        if gap < 0.02 * patience and doubtful <= affordable and _fits_gram(columns, support):
+        if gap < 0.02 * patience and doubtful <= affordable and columns.fits(support):
             known = (path.kept, system.gram) if isinstance(system, GramSystem) else None
             x, optimal = pivot(columns, b, w, x, goal, int(10 + 2 * affordable / np.sqrt(patience)), known)
             if optimal:

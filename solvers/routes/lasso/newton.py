@@ -26,7 +26,7 @@ class _Growing(LassoProx):
     def __init__(self, problem: Lasso, ctx: Context, norms: Array) -> None:
         super().__init__(problem, ctx, 1e-300, rescale=False)
         self.scales = self.units = 1 / np.where(norms > 0, norms, 1.0)
-        self.norm = self.A.norm(ctx, self.units)
+        self.norm = self.A.norm(ctx, self.units) or 1.0
 
     def pose(self, x: Array, lam: float) -> None:
         self.lam, self.lipschitz = lam, 1 + lam * self.norm**2

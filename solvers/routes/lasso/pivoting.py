@@ -52,7 +52,7 @@ class _Face:
         row = self.columns.subset(self.support).transposed(column)
         kernels.forward(self.L, row)
         self.L[size, :size] = row
-        self.L[size, size] = math.sqrt(max(1 - row @ row, 0.0) + _SHIFTS[0])
+        self.L[size, size] = math.sqrt(max(1 - float(row @ row), 0.0) + _SHIFTS[0])
         self.support = np.append(self.support, j)
 
     def remove(self, place: int) -> None:

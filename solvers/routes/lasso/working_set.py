@@ -20,7 +20,6 @@ from solvers.routes.lasso.pivoting import pivot, pivot_cost
 _FALL = 0.3  # of the largest correlation: the next round's penalty
 _ROUGH = 0.1  # the violation to which a higher penalty's problem is solved
 _LOOK, _REPORT = 8, 512  # sweeps between two forecasts, and between two iterates
-_SPARSE_SQUARE = 2**22  # entries of a dense square that any sparse A may have
 _PATIENCE = 4  # rounds without progress
 
 
@@ -28,8 +27,7 @@ class Rounds:
     def __init__(self, best: Incumbent) -> None:
         self.best, self.gamma = best, best.gamma
         self.m, self.n = best.A.shape
-        self.dense = isinstance(best.A, Dense)
-        self.pass_cost = best.A.matrix.size * (1 if self.dense else SPARSE_LOSS)
+        self.pass_cost = best.A.matrix.size * (1 if isinstance(best.A, Dense) else SPARSE_LOSS)
         self.level = math.inf  # the penalty of the latest round
         self.spent = 0.0  # on coordinate descent
         self.factorizing = False
@@ -90,10 +88,7 @@ class Rounds:
 
     def _factorizing_cost(self, columns: Columns) -> float:
         """Infinite if a sparse A's factors would outgrow it."""
-        side = min(columns.size, self.m)
-        if not self.dense and side**2 > max(_SPARSE_SQUARE, 2 * self.best.A.matrix.nnz):
-            return math.inf
-        return interior_cost(columns)
+        return interior_cost(columns) if columns.fits(min(columns.size, self.m)) else math.inf
 
     def _factorize(self) -> Iterator[Iterate]:
         best, size = self.best, self.best.support.size
@@ -108,7 +103,7 @@ class Rounds:
             return
         w, x, goal = self.gamma * columns.scale, best.within(columns), best.goal() / 100
         affordable = cost / pivot_cost(columns, size)
-        if near and 4 * (entering + max(size - self.m, 0)) < affordable:
+        if near and 4 * (entering + max(size - self.m, 0)) < affordable and columns.fits(size):
             x, optimal = pivot(columns, best.b, w, x, goal, int(affordable))
             yield best.offer(columns, x)
             if optimal:
