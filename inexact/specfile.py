@@ -178,7 +178,7 @@ def _plain(value: Any) -> Any:
 
 
 def _hint(text: str, line: int | None) -> str:
-    """What a word processor or a chat may have done to the line at fault."""
-    content = "".join(text.split("\n")[line - 1 : line]) if line else ""
+    """What a word processor or a chat may have done to the line at fault. YAML notices it a line late."""
+    content = "".join(text.split("\n")[max(line - 2, 0) : line]) if line else ""
     found = (advice for marks, advice in _TYPOGRAPHY.items() if any(mark in content for mark in marks))
-    return "".join(f" (the line has {advice})" for advice in found)
+    return "".join(f" (this line or the one above has {advice})" for advice in found)

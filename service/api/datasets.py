@@ -1,12 +1,11 @@
 """Uploading users' own data, and what can be done with it."""
 
-import asyncio
 import shutil
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Annotated
 
+from anyio import CapacityLimiter, to_thread
 from fastapi import APIRouter, Query, Request, Response
 from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import FormData, UploadFile
@@ -23,7 +22,7 @@ from service.store import datasets
 router = APIRouter(prefix="/v1/datasets", tags=["datasets"])
 
 # Uploads queue here, so that many at once take neither all the memory nor the other routes' threads.
-_READERS = ThreadPoolExecutor(2, thread_name_prefix="upload")
+_READERS = CapacityLimiter(2)
 
 _FILE = {"type": "string", "format": "binary"}
 _PARTS = {"type": "object", "properties": {"file": _FILE, "b": _FILE}, "required": ["file"]}
@@ -62,8 +61,8 @@ async def upload_dataset(
             file, b_file = Path(folder, "file"), Path(folder, "b")
             sent_as = await _receive(request, file, b_file)
             name = tidy(options.name or sent_as or "") or "dataset"
-            info = await asyncio.wrap_future(
-                _READERS.submit(keep, file, b_file if b_file.exists() else None, name)
+            info = await to_thread.run_sync(
+                keep, file, b_file if b_file.exists() else None, name, limiter=_READERS
             )
     except OSError as error:
         if is_disk_full(error):

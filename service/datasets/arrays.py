@@ -35,7 +35,9 @@ def from_arrays(arrays: dict[str, Any], source: Source, *, is_table: bool = True
     A = _numbers(arrays.pop(name), name)
     if A.ndim not in (1, 2):
         raise Invalid(f"{_called(name)} has the shape {A.shape}, but A must be a matrix")
-    content = Content(A.reshape(-1, 1) if A.ndim == 1 else A)
+    if 0 in A.shape:
+        raise Invalid(f"{_called(name)} has the shape {A.shape}, so it is empty")
+    content = Content(_numbers(A.reshape(-1, 1), name) if A.ndim == 1 else A)
     if name:
         source.facts["matrix"] = name
         source.note(f"A is the array {quoted(name)}.")
@@ -141,7 +143,9 @@ def _numbers(array: Any, name: str) -> Any:
     if sparse.issparse(array):
         if hasattr(array, "check_format"):
             array.check_format(full_check=True)  # SciPy's conversions trust the indices
-        return sparse.csr_array(array, dtype=np.float64)
+        matrix = sparse.csr_array(array, dtype=np.float64)
+        matrix.sum_duplicates()
+        return matrix
     with np.errstate(over="ignore", invalid="ignore"):
         return np.asarray(array, np.float64)
 

@@ -17,6 +17,11 @@ class Row(NamedTuple):
         cell = self.cells[column] if column < len(self.cells) else ""
         return cell.strip() if isinstance(cell, str) else cell
 
+    @property
+    def width(self) -> int:
+        """The cells up to the last that is not empty."""
+        return next((column + 1 for column in reversed(range(len(self.cells))) if self.cell(column) != ""), 0)
+
 
 def _grammar(point: str, separators: str) -> re.Pattern[str]:
     grouped = rf"[1-9]\d{{0,2}}(?P<gap>[{separators}])(?:\d{{3}}(?P=gap))*\d{{3}}"
@@ -48,6 +53,12 @@ def is_number(cell: Cell) -> bool:
     if number(cell, "point") is not None or number(cell, "comma") is not None:
         return True
     return cell.strip().lower() in TRUTH or is_infinite(cell)
+
+
+def is_formatted(text: str) -> bool:
+    """Whether text is a number as a spreadsheet may display it: 12%, $5, (38), 38-."""
+    bare = text.strip("()%-$€£¥ \u00a0")
+    return bare != text and any(map(str.isdigit, bare)) and is_number(bare)
 
 
 def is_infinite(text: str) -> bool:

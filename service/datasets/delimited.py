@@ -32,6 +32,8 @@ def read(source: Source) -> Content:
         number = 0
         try:
             for number, cells in enumerate(_split(text.lines(source.path, encoding), delimiter), 1):
+                if delimiter == "space" and len(cells) > 1 and cells[0] in ("#", "%"):
+                    cells[:2] = [" ".join(cells[:2])]  # a comment's mark is not a cell
                 if number > 1 or not declared:
                     yield Row(number, cells)
         except csv.Error:

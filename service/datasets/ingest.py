@@ -9,10 +9,12 @@ import os
 import resource
 import subprocess
 import sys
+import time
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from threading import Thread
 from typing import Any
 
 import psutil
@@ -48,6 +50,7 @@ def ingest(file: Path, b_file: Path | None, options: ReadOptions, limit: int) ->
             "b_file": b_file and str(b_file.resolve()),
             "options": options.model_dump(include=set(ReadOptions.model_fields)),
             "limit": limit,
+            "parent": os.getpid(),
         }
         child = subprocess.run(
             [sys.executable, "-P", "-m", __name__],
@@ -93,8 +96,15 @@ def _confine(limit: int) -> None:
             resource.setrlimit(kind, (bound, bound))
 
 
+def _end_with(parent: int) -> None:
+    while os.getppid() == parent:
+        time.sleep(0.2)
+    os._exit(1)
+
+
 def _child() -> dict[str, Any]:
     request = json.load(sys.stdin)
+    Thread(target=_end_with, args=(request["parent"],), daemon=True).start()
     _confine(request["limit"])
     b_file = request["b_file"] and Path(request["b_file"])
     refusal: ServiceError

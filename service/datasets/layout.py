@@ -1,11 +1,11 @@
-"""Where a table's parts are: a title, the header, the first row of data, a column of row labels."""
+"""A table's columns: their names, which are in use, and whether the first only labels the rows."""
 
 import re
 from dataclasses import dataclass
-from itertools import pairwise
 
-from service.datasets.cells import Row, as_text, integer, is_missing, is_number, is_remark, is_text
-from service.datasets.source import Source, listing, matches, quoted, tidy
+from service.datasets.cells import Row, integer, is_text
+from service.datasets.header import divide, names_in, row_text, shown_cell
+from service.datasets.source import Source, listing, quoted
 from service.errors import Invalid
 
 _INDEX_NAME = re.compile(
@@ -33,18 +33,18 @@ class Layout:
 
 def find_layout(head: list[Row], source: Source) -> Layout:
     """The layout of a table that begins with these rows, none of them blank."""
-    header, data = _divide(head, source)
+    header, data = divide(head, source)
     if not data:
         raise Invalid("the table has no rows of numbers")
     above = [row for row in head if row.number < data[0].number and row is not header]
     if above:
-        shown = listing((f"{row.number} ({quoted(_content(row))})" for row in above), most=5)
+        shown = listing((f"{row.number} ({row_text(row)})" for row in above), most=5)
         source.note(f"Skipped above the data: row{'s' * (len(above) > 1)} {shown}.")
     source.facts["header"] = header.number if header else 0
     source.note(f"Row {header.number} holds the column names." if header else "There is no header row.")
 
-    widths = sorted(_width(row) for row in data)
-    names = _names(header) if header else []
+    widths = sorted(row.width for row in data)
+    names = names_in(header) if header else []
     if header and len(header.cells) == widths[0] - 1 == widths[-1] - 1 and _labels_rows(data, source):
         names.insert(0, "")  # R writes no cell above the row names
     # Without a header the usual row sets the width, so that a longer one is refused.
@@ -82,109 +82,10 @@ def has_index(layout: Layout, source: Source) -> bool:
             source.note(f"The {layout.label(first)} counts the rows and was kept; index=true leaves it out.")
     if doubtful and source.role != "b":
         raise Invalid(
-            f"{layout.label(first)}, from row {layout.data[0].number} on ({listing(map(_shown, cells), 3)}), "
+            f"{layout.label(first)}, from row {layout.data[0].number} on ({listing(map(shown_cell, cells), 3)}), "
             "may only label the rows; give index=true to leave it out, or index=false to keep it"
         )
     return doubtful
-
-
-def _divide(head: list[Row], source: Source) -> tuple[Row | None, list[Row]]:
-    """The header, if there is one, and the rows of data."""
-    body = [row for row in head if not is_remark(row.cells) and any(map(is_number, row.cells))]
-    if not body:
-        return None, []
-    body = body[len(body) // 2 :][-12:]
-    numeric = [
-        column
-        for column in range(min(max(map(_width, body)), 2000))
-        if 2 * sum(is_number(row.cell(column)) for row in body) >= len(body)
-    ]
-
-    def kinds(row: Row) -> tuple[int, int]:
-        cells = [row.cell(column) for column in numeric]
-        return sum(map(is_number, cells)), sum(map(is_text, cells))
-
-    def is_wide(row: Row) -> bool:
-        return 2 * sum(row.cell(column) != "" for column in numeric) > len(numeric)
-
-    def is_label(row: Row) -> bool:
-        """A title, a remark or a row of units, rather than data."""
-        numbers, texts = kinds(row)
-        first = next(cell for cell in map(row.cell, range(len(row.cells))) if cell != "")
-        worded = is_text(first) and (not is_wide(row) or not (numbers or all(map(is_missing, row.cells[1:]))))
-        return is_remark(row.cells) or worded or (texts > 0 and not numbers)
-
-    def data_after(number: int) -> list[Row]:
-        rows = [row for row in head if row.number > number]
-        start = next((at for at, row in enumerate(rows) if not is_label(row)), len(rows))
-        # A row with a label and too few values is a title above the header, but data below it.
-        start = next(
-            (at for at in range(start) if number and _is_short_data(rows[at], kinds(rows[at]))), start
-        )
-        return [row for row in rows[start:] if not is_remark(row.cells)]
-
-    option = source.spelling("header")
-    if (stated := source.option("header")) is not None:
-        header = next((row for row in head if row.number == stated), None)
-        if stated and header is None:
-            raise Invalid(f"row {stated} is empty, or is not in the table", field=option)
-        return header, data_after(stated)
-
-    start = next((row for row in head if is_wide(row) and not is_label(row)), body[0])
-    above = [row for row in head if row.number < start.number and _may_name(row, numeric) and kinds(row)[1]]
-    if above:
-        header = _choose(above, source)
-        return header, data_after(header.number)
-    numbers, texts = kinds(start)
-    values = [integer(start.cell(column)) for column in range(_width(start))]
-    if texts > numbers or (start.cell(0) == "" and values[1:] == list(range(len(values) - 1))):
-        return start, data_after(start.number)
-    fractions = any(integer(row.cell(c)) is None for row in body for c in numeric if row.cell(c) != "")
-    if texts or (len(values) > 2 and values == list(range(len(values))) and fractions):
-        odd = next((c for c in numeric if is_text(start.cell(c))), 0)
-        raise Invalid(
-            f"row {start.number} may be column names or data (column {odd + 1} is {_shown(start.cell(odd))}); "
-            f"give {option}={start.number} if it is names, or {option}=0 if it is data"
-        )
-    return None, data_after(0)
-
-
-def _is_short_data(row: Row, kinds: tuple[int, int]) -> bool:
-    return kinds[0] > 0 and not is_remark(row.cells)
-
-
-def _may_name(row: Row, numeric: list[int]) -> bool:
-    names = _names(row)
-    filled = sum(bool(name) for name in names)
-    if is_remark(row.cells):
-        return len(names) == numeric[-1] + 1 == filled and "```" not in names[0]
-    return 2 * filled > len(numeric) and len(names) >= numeric[-1]
-
-
-def _choose(rows: list[Row], source: Source) -> Row:
-    """The header among rows of text, which may also hold a title, group names or units."""
-    while len(rows) > 1 and (
-        is_remark(rows[0].cells) or any(b.number > a.number + 1 for a, b in pairwise(rows))
-    ):
-        rows = rows[1:]
-    distinct = [len(set(_names(row)) - {""}) for row in rows]
-    fullest = [row for row, count in zip(rows, distinct, strict=True) if count == max(distinct)]
-    plain = [row for row in fullest if not all(name[:1] in "([" for name in _names(row))]
-    targeted = [row for row in rows if matches(source.options.target or "", _names(row))]
-    for candidates in (rows, targeted, plain):
-        if len(candidates) == 1:
-            return candidates[0]
-    options = " or ".join(
-        f"{source.spelling('header')}={row.number} ({quoted(_content(row))})" for row in rows[-3:]
-    )
-    raise Invalid(f"more than one row could hold the column names; give {options}")
-
-
-def _names(header: Row) -> list[str]:
-    names = [tidy(as_text(header.cell(column))) for column in range(_width(header))]
-    if names[0].startswith(("# ", "% ")):  # NumPy writes the header as a comment
-        names[0] = names[0][2:]
-    return names
 
 
 def _labels_rows(data: list[Row], source: Source) -> bool:
@@ -199,15 +100,3 @@ def _counts(numbers: list[int | None]) -> bool:
 
 def _usual_length(rows: list[Row]) -> int:
     return sorted(len(row.cells) for row in rows)[(len(rows) - 1) // 2]
-
-
-def _width(row: Row) -> int:
-    return next((column + 1 for column in reversed(range(len(row.cells))) if row.cell(column) != ""), 0)
-
-
-def _content(row: Row) -> str:
-    return " ".join(map(as_text, row.cells[:40]))
-
-
-def _shown(cell: str | float) -> str:
-    return quoted(as_text(cell))

@@ -1,6 +1,7 @@
 """A file that is being read, the account of how, and what a reader makes of it."""
 
 import difflib
+import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
@@ -64,7 +65,7 @@ class Content:
 def tidy(text: object, length: int = 200) -> str:
     """A user's text on one line, with nothing that a terminal or a database would take for a command."""
     words = "".join(c if c.isprintable() else " " * c.isspace() for c in str(text)[: 4 * length]).split()
-    line = " ".join(words)
+    line = unicodedata.normalize("NFC", " ".join(words))
     return line if len(line) <= length else line[: length - 1] + "…"
 
 

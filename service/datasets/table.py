@@ -5,7 +5,7 @@ from itertools import dropwhile, takewhile
 
 import numpy as np
 
-from service.datasets.cells import Row, as_text, is_blank, is_number, is_text
+from service.datasets.cells import Row, as_text, is_blank, is_formatted, is_number, is_text
 from service.datasets.layout import Layout, find_layout, has_index
 from service.datasets.source import Content, Source, counted, find, listing, matches, quoted, wants_no_target
 from service.datasets.values import Converter
@@ -78,7 +78,7 @@ def _select(layout: Layout, source: Source) -> tuple[list[int], int | None]:
     if first != target and first not in dropped and has_index(layout, source):
         source.note(f"Left out {layout.label(first)}, which labels the rows; index=false keeps it.")
         dropped.add(first)
-    if empty := sorted(set(range(layout.columns[-1])).difference(layout.columns)):
+    if empty := sorted(set(range(len(layout.names))).difference(layout.columns)):
         source.note(f"Skipped as empty: {listing(map(layout.label, empty))}.")
     source.facts["dropped"] = [layout.names[column] or column + 1 for column in sorted(dropped)]
     columns = [column for column in layout.columns if column not in dropped and column != target]
@@ -116,7 +116,11 @@ def _refuse_text(layout: Layout, columns: list[int], source: Source) -> None:
     """Name all the columns of text at once, so that one more attempt is enough."""
     rows = layout.data
     texts = [
-        c for c in columns if is_text(rows[0].cell(c)) and not any(is_number(row.cell(c)) for row in rows)
+        c
+        for c in columns
+        if is_text(cell := rows[0].cell(c))
+        and not is_formatted(str(cell))
+        and not any(is_number(row.cell(c)) for row in rows)
     ]
     if not texts:
         return

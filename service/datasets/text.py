@@ -35,7 +35,7 @@ def choose_encoding(source: Source) -> str:
     if encoding is None:
         encoding = _code_page(source)
         source.note(
-            f"The text is not UTF-8 and was taken for {encoding}; if names look wrong, give encoding=NAME."
+            f"The text is not valid UTF-8 and was taken for {encoding}; if names look wrong, give encoding=NAME."
         )
     source.facts["encoding"] = encoding
     return encoding
@@ -79,6 +79,9 @@ def _code_page(source: Source) -> str:
     with source.path.open("rb") as file:
         pieces = iter(lambda: file.readline(4096), b"")
         sample = b"".join(islice((piece for piece in pieces if not piece.isascii()), 50))
+    as_utf8 = sample.decode(errors="replace")
+    if 3 * as_utf8.count("\ufffd") <= sum(not character.isascii() for character in as_utf8):
+        return "utf-8"  # with a few stray bytes
     readings = {}
     for encoding in _CODE_PAGES:
         with suppress(UnicodeDecodeError):

@@ -128,7 +128,7 @@ class Converter:
 
     def _fault(self, row: Row, column: int, text: str, value: float | None) -> str:
         source = self._source
-        drop = "" if source.role == "b" else f", or drop={column + 1} to leave out the column"
+        drop = "" if source.role == "b" else f", or leave out the column with drop={column + 1}"
         if value is not None or cells.is_infinite(text):
             return f"holds {quoted(text)}, which is not a finite number; correct it{drop}"
         if cells.is_number(text):
@@ -136,18 +136,20 @@ class Converter:
                 f"holds {quoted(text)}, but the file has a decimal {self._decimal}, {self._reason}; "
                 "write all numbers in one style, which decimal=point or decimal=comma names"
             )
+        if cells.is_formatted(text):
+            return (
+                f"holds {quoted(text)}; save it as a plain number, such as -38 for (38) or 0.12 for 12%{drop}"
+            )
         if cells.is_missing(text):
             what = f"has a missing value ({quoted(text)})" if text else "is empty"
-            advice = f"{what}; fill it in, or give missing=drop to leave out such rows{drop}"
+            advice = f"{what}; fill it in, or leave out such rows with missing=drop{drop}"
         else:
-            advice = (
-                f"holds {quoted(text)}, which is not a number; correct it{drop.replace('or ', 'or give ')}"
-            )
-        if not self.row_numbers:
+            advice = f"holds {quoted(text)}, which is not a number; correct it{drop}"
+        if not self.row_numbers and not self._layout.has_header:
             return (
                 f"{advice}; if the row holds the column names, give {source.spelling('header')}={row.number}"
             )
-        if cells.is_text(row.cell(self._layout.columns[0])):
+        if self.row_numbers and cells.is_text(row.cell(self._layout.columns[0])):
             return (
                 f"{advice}; if the data ends above it, give {source.spelling('last_row')}={self._last.number}"
             )
@@ -164,7 +166,9 @@ class Converter:
                         self._reason = f"as in {quoted(cell)} in row {row.number}"
                         return
         cell = str(first.cell(at))
-        usual = "." in cell and self._source.facts.get("delimiter") not in ("semicolon", "tab")
+        facts = self._source.facts
+        # Spreadsheets write semicolons, tabs and text cells in their user's style; programs write points.
+        usual = "." in cell and facts["format"] == "csv" and facts["delimiter"] not in ("semicolon", "tab")
         self._decimal = self._source.likely_decimal or ("point" if usual else None)
         self._reason = "as is usual for such a file"
         if self._decimal is None:
