@@ -98,6 +98,8 @@ class Client:
 
         `b` is a second file or an array, where `data` holds A alone. `options` say how to read it.
         """
+        if hasattr(data, "to_csv"):  # a DataFrame's layout is known, whatever its columns are called
+            options = {"header": 1, "index": False, **options}
         if not isinstance(data, str | os.PathLike | bytes):
             data, b = arrays_file(data, b)
         with ExitStack() as stack:

@@ -46,6 +46,23 @@ def number(text: str, decimal: Decimal) -> float | None:
     return float(text.translate(_TO_PYTHON[decimal])) if _GRAMMARS[decimal].fullmatch(text) else None
 
 
+def for_float(texts: list[str], decimal: Decimal | None) -> tuple[list[str], bool] | None:
+    """Many cells as float() must get them, and whether thousands were separated. None if they need more care."""
+    text = "\0".join(texts)
+    if "_" in text or (decimal is None and "." in text):
+        return None
+    if decimal is None or (decimal == "point" and not any(sign in text for sign in ",'")):
+        return texts, False
+    if decimal == "comma" and not any(sign in text for sign in ".' ") and text.isascii():
+        return text.replace(",", ".").split("\0"), False
+    if not text.isascii():
+        text = text.translate(_TYPOGRAPHY)
+    if not all(map(_GRAMMARS[decimal].fullmatch, text.split("\0"))):
+        return None
+    bare = text.translate(_TO_PYTHON[decimal])
+    return bare.split("\0"), len(bare) < len(text)
+
+
 def is_number(cell: Cell) -> bool:
     """Whether a cell is a number, finite or not, in either style."""
     if not isinstance(cell, str):

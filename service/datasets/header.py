@@ -80,6 +80,10 @@ def _find(head: list[Row], body: _Body, source: Source) -> Row | None:
         return _choose(worded, body, source)
 
     first = wide[0]
+    for row in head:
+        is_next = row.number == first.number - 1 and not is_remark(row.cells)
+        if is_next and len(row.cells) > 1 and all(map(is_text, row.cells)):
+            return row  # too short a header, which is refused, rather than a title, which would be skipped
     texts = body.texts(first)
     values = [integer(first.cell(column)) for column in range(first.width)]
     # pandas calls unnamed columns 0, 1, 2, …, after an empty cell if it writes the index too.

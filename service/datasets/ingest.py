@@ -27,7 +27,7 @@ from service.limits import GIB, MIB
 from solvers.data import DataShape
 from workers.processes import python_path
 
-_SMALL = 2 * MIB
+_SMALL = MIB // 4
 _REFUSALS = {refusal.__name__: refusal for refusal in (Invalid, TooLarge, Unavailable)}
 DISK_FULL = "the service's temporary folder has no room for the file"
 
@@ -42,7 +42,8 @@ class Ingested:
 
 def ingest(file: Path, b_file: Path | None, options: ReadOptions, limit: int) -> Ingested:
     """Read and encode a dataset. It blocks, so call it on a thread."""
-    if all(_is_plain(path) for path in (file, b_file) if path):
+    # With missing=drop, short rows are filled up, so that a small file can make a large matrix.
+    if options.missing == "refuse" and all(_is_plain(path) for path in (file, b_file) if path):
         return _ingest(file, b_file, options, limit)
     with TemporaryDirectory() as folder:
         request = {

@@ -9,7 +9,7 @@ from service.datasets.source import Source, listing, quoted
 from service.errors import Invalid
 
 _INDEX_NAME = re.compile(
-    r"unnamed: ?0|\.\.\.1|(row[ _.]?)?(id|idx|index|no\.?|nr\.?|num|number|names?)|row|obs|n°|№|#",
+    r"unnamed: ?0|\.\.\.1|(row[ _.]?)?(id|idx|index|no\.?|nr\.?|num|number)|row|row[ _.]?names?|obs|n°|№|#",
     re.IGNORECASE,
 )
 _EVIDENT_COUNT = 5
@@ -55,7 +55,7 @@ def find_layout(head: list[Row], source: Source) -> Layout:
     if header and unnamed and unnamed[-1] >= len(header.cells):
         raise Invalid(
             f"row {header.number} names {len(header.cells)} columns, but the rows below have {width}; if a "
-            f"number holds the delimiter, put it in quotes, or give {source.spelling('header')}=ROW"
+            f"number holds the delimiter, put it in quotes, or give {source.spelling('header')}=0 for a title"
         )
     return Layout(data, names, header is not None, columns)
 
@@ -72,7 +72,7 @@ def has_index(layout: Layout, source: Source) -> bool:
     if len(layout.columns) < (3 if source.role == "both" else 2):
         return False
     if layout.has_header and (not name or _INDEX_NAME.fullmatch(name)):
-        if counts or (labels and (not name or None in numbers or name.lower().startswith("unnamed"))):
+        if counts or (labels and (not name or name.lower().startswith("unnamed"))):
             return True
         doubtful = labels or not name
     else:

@@ -12,8 +12,8 @@ Text = Annotated[str, Field(max_length=1000, pattern=r"^[^\x00]*$")]
 RowNumber = Annotated[int, Field(ge=0, le=2**31)]
 
 DELIMITERS: dict[Delimiter, str] = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
-_SIGNS = {
-    "delimiter": {sign: name for name, sign in DELIMITERS.items()} | {"\\t": "tab"},
+_SIGNS: dict[str, dict[str, str]] = {
+    "delimiter": {"\\t": "tab", **{sign: name for name, sign in DELIMITERS.items()}},
     "decimal": {".": "point", "dot": "point", ",": "comma"},
 }
 # Python also has codecs that are not character sets, such as punycode and unicode_escape.

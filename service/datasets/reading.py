@@ -108,7 +108,7 @@ def _settle_missing(content: Content, source: Source) -> None:
     for name, array in (("A", content.A), ("b", content.b)):
         if array is None:
             continue
-        values = array.data if sparse.issparse(array) else array
+        values = np.asarray(array.data if sparse.issparse(array) else array)
         if np.isfinite(values).all():
             continue
         refused = np.isinf(values) if drop else ~np.isfinite(values)
@@ -130,7 +130,7 @@ def _settle_missing(content: Content, source: Source) -> None:
         lost = np.flatnonzero(~keep)
         source.facts["dropped_rows"] = len(lost)
         source.note(
-            f"Left out {counted(len(lost), 'row')} with missing values: {listing(numbers[i] for i in lost)}."
+            f"Left out {counted(len(lost), 'row')} with missing values: {listing(numbers[int(i)] for i in lost)}."
         )
         content.A = content.A[keep]
         content.b = None if content.b is None else content.b[keep]

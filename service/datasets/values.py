@@ -33,6 +33,7 @@ class Converter:
         self._named = set(layout.columns)
         self._values = array("d")
         self._remarks: list[int] = []
+        self._grouped: str | None = None
         self._last = layout.data[0]
         self.row_numbers = array("q")
 
@@ -77,13 +78,11 @@ class Converter:
             flat = [cell for picked in flat for cell in picked]
         try:
             if not all(isinstance(cell, float) for cell in flat):
-                text = "\0".join(flat)
-                if "_" in text or (self._decimal is None and "." in text):
+                if (prepared := cells.for_float(flat, self._decimal)) is None:
                     return None
-                if self._decimal == "comma":
-                    if "." in text:
-                        return None
-                    flat = text.replace(",", ".").split("\0")
+                flat, grouped = prepared
+                if grouped and self._grouped is None:
+                    return None  # the slow path finds the example for the report
             values = np.fromiter(map(float, flat), np.float64, len(flat))
         except (TypeError, ValueError):
             return None
@@ -116,7 +115,7 @@ class Converter:
             value = cell
         if value is not None and math.isfinite(value):
             if self._decimal and isinstance(cell, str) and cells.is_grouped(cell, self._decimal):
-                self._source.facts.setdefault("thousands", f"{quoted(cell)} is {value:.15g}")
+                self._grouped = self._grouped or f"{quoted(cell)} is {value:.15g}"
             return value
         text = cells.as_text(cell)
         if text.lower() in cells.TRUTH:
@@ -195,8 +194,8 @@ class Converter:
         if self._decimal:
             source.facts["decimal"] = self._decimal
             source.note(f"Numbers have a decimal {self._decimal}, {self._reason}.")
-        if example := source.facts.pop("thousands", None):
-            source.note(f"Thousands are separated: {example}.")
+        if self._grouped:
+            source.note(f"Thousands are separated: {self._grouped}.")
         if inner := self.row_numbers[-1] - self.row_numbers[0] + 1 - len(self.row_numbers):
             blank = inner - sum(number < self.row_numbers[-1] for number in self._remarks)
             if blank:

@@ -139,6 +139,7 @@ SETTLED = {
         r"row 2, column 1 \('town'\).*drop=town",
         {"drop": ["TOWN"]},
     ),
+    "people": (text(with_column("name", "abcdef")), "drop=name", {"drop": ["name"]}),
     "two text columns": (
         text(with_column("day", ["2024-01-05"] * 6, with_column("town", "aabbcc"))),
         "drop=day,town",
@@ -228,6 +229,15 @@ def test_a_number_that_fits_both_styles_is_not_guessed(content, point, comma):
 def test_the_last_row_can_settle_the_style_of_the_first():
     dataset, _ = read("a;y\n1.234;5\n" + "7;8\n" * 30_000 + "0,5;1\n")
     assert (dataset.A[0, 0], dataset.A[-1, 0], len(dataset.b)) == (1234, 0.5, 30_002)
+
+
+def test_separated_thousands_far_down_are_reported_and_checked():
+    content = "a;y\n" + "0,5;2\n" * 15_000 + "1.234,5;2\n" * 15_000
+    dataset, report = read(content)
+    assert (dataset.A[14_999, 0], dataset.A[-1, 0]) == (0.5, 1234.5)
+    assert "'1.234,5' is 1234.5" in notes(report)
+    with pytest.raises(Invalid, match="row 30002, column 1"):
+        read(content + "12.34,5;2\n" + "1.234,5;2\n" * 100)
 
 
 def test_a_fault_far_down_is_placed_exactly():
