@@ -22,12 +22,11 @@ from typing import Any
 import httpx
 import numpy as np
 import psutil
-from sqlalchemy import insert
 
 from benchmarks.harness import Row, median_seconds, progress
 from service import submission
 from service.settings import Settings
-from service.store import Store, codec, experiments, results, tables
+from service.store import Store, bulk, codec, experiments, results, tables
 from solvers.local import solve
 from solvers.problem import Solution
 from tests.support.postgres import Postgres
@@ -64,7 +63,12 @@ def _store_finished(settings: Settings, runs: int) -> str:
             for row, outcome in zip(plan.rows(experiment_id), cycle(outcomes))
         )
         with store.write() as db:
-            experiment = {"id": experiment_id, "name": plan.name, "spec": plan.spec.resolved(), "warnings": []}
+            experiment = {
+                "id": experiment_id,
+                "name": plan.name,
+                "spec": plan.spec.resolved(),
+                "warnings": [],
+            }
             experiments.add(db, experiment, rows)
         chunks = [results.chunk_row("", 1, 0, run.trace) for run in real]
         points = [{"sequence": 0, "data": codec.encode_solution(Solution(run.solution))} for run in real]
@@ -73,7 +77,7 @@ def _store_finished(settings: Settings, runs: int) -> str:
             copies = (template | {"run_id": run_id} for run_id, template in zip(ids, cycle(templates)))
             while batch := list(islice(copies, 5000)):
                 with store.write() as db:
-                    db.execute(insert(table), batch)
+                    bulk.add(db, table, batch)
     return experiment_id
 
 
@@ -128,7 +132,9 @@ def _pages(client: httpx.Client, experiment_id: str) -> dict[str, float]:
     }
 
 
-def _under_load(client: httpx.Client, scheduler: psutil.Process, runs: int, seconds: float) -> dict[str, float]:
+def _under_load(
+    client: httpx.Client, scheduler: psutil.Process, runs: int, seconds: float
+) -> dict[str, float]:
     began = time.perf_counter()
     path = client.post("/v1/experiments", json=_spec(runs)).raise_for_status().headers["location"]
     submitted = time.perf_counter() - began

@@ -71,3 +71,12 @@ def live_url(tmp_path_factory):
 
     with embedded(Settings(data_dir=tmp_path_factory.mktemp("live"), cpus=2)) as url:
         yield url
+
+
+@pytest.fixture
+def api_url(settings):
+    """The API without a scheduler, over a real connection."""
+    from service.serve import embedded
+
+    with embedded(settings.model_copy(update={"role": "api"})) as url:
+        yield url

@@ -60,7 +60,7 @@ class Point(Record):
     intercept: float | None = None
     names: list[str] | None = None
     """The dataset's column names, one for each entry of x."""
-    image_shape: tuple[int, int] | None = None
+    image_shape: list[int] | None = None
     """Height and width, if x is a picture's pixels row by row."""
 
 

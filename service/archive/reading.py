@@ -17,7 +17,8 @@ from service.errors import Invalid
 from service.limits import Limits
 from service.records import DatasetInfo, Experiment, RunState
 from service.spec.model import ExperimentSpec
-from service.store import Store, codec, datasets, experiments, results
+from service.store import Store, bulk, codec, datasets, experiments, parts
+from service.store.tables import solution_parts, trace_chunks
 from solvers.data import Array, Dataset
 
 log = logging.getLogger(__name__)
@@ -124,8 +125,18 @@ def _check_results(members: Members, rows: list[dict[str, Any]]) -> Iterator[tup
 def _add_results(
     db: Connection, members: Members, rows: list[dict[str, Any]], lengths: Mapping[int, int]
 ) -> None:
-    for position, length in lengths.items():
-        row = rows[position]
-        results.add_trace(db, row["id"], row["attempts"], length, members.read(layout.TRACE.format(position)))
-        if row["state"] == RunState.FINISHED:
-            results.add_solution(db, row["id"], members.read(layout.SOLUTION.format(position)))
+    traces = (
+        {"run_id": rows[position]["id"], "attempt": rows[position]["attempts"], "sequence": 0, "rows": length}
+        | {"data": members.read(layout.TRACE.format(position))}
+        for position, length in lengths.items()
+    )
+    solutions = (
+        part
+        for position, row in enumerate(rows)
+        if row["state"] == RunState.FINISHED
+        for part in parts.rows(
+            solution_parts.c.run_id, row["id"], members.read(layout.SOLUTION.format(position))
+        )
+    )
+    bulk.add(db, trace_chunks, traces)
+    bulk.add(db, solution_parts, solutions)

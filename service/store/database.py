@@ -108,12 +108,12 @@ class Store:
                 yield db
         except exc.TimeoutError as error:
             raise Unavailable("the database is busy") from error
-        except exc.DBAPIError as error:
-            read_only = (
-                write and getattr(error.orig, "sqlstate", None) == "25006"
-            )  # a standby, after failover
-            if isinstance(error, exc.OperationalError) or error.connection_invalidated or read_only:
-                cause = str(error.orig).partition("\n")[0]
+        except (exc.DBAPIError, self.engine.dialect.loaded_dbapi.Error) as error:
+            original = getattr(error, "orig", error)  # COPY goes past SQLAlchemy
+            standby = write and getattr(original, "sqlstate", None) == "25006"  # read-only, after a failover
+            down = isinstance(original, self.engine.dialect.loaded_dbapi.OperationalError)
+            if down or standby or getattr(error, "connection_invalidated", False):
+                cause = str(original).partition("\n")[0]
                 raise Unavailable(f"the database is unavailable: {cause}") from error
             raise
 
@@ -145,6 +145,9 @@ def _sqlite(url: URL) -> Engine:
     def configure(connection: sqlite3.Connection, _: Any) -> None:
         connection.execute("PRAGMA foreign_keys = ON")
         connection.execute("PRAGMA synchronous = FULL")  # what was acknowledged survives a power cut
+        connection.execute(
+            "PRAGMA cache_size = -8192"
+        )  # KiB: the index pages that a large submission touches
         connection.execute(f"PRAGMA journal_size_limit = {64 * 2**20}")
 
     return engine

@@ -3,19 +3,17 @@
 import secrets
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from itertools import islice
 from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, bindparam, delete, insert, select, update
 
 from service.errors import Conflict, NotFound
 from service.records import Counts, Experiment, ExperimentState, Page, Progress, RunState
-from service.store import paging, queue
+from service.store import bulk, paging, queue
 from service.store.columns import now
 from service.store.tables import experiments, runs, trace_chunks
 from service.store.transitions import NO_PROGRESS, move
 
-_BATCH = 2000
 _BY_ID = experiments.c.id == bindparam("id")
 _WHOLE = select(experiments).where(_BY_ID)
 _PROGRESS = select(*(experiments.c[name] for name in ["id", "stopped", "revision", *Counts.model_fields]))
@@ -34,10 +32,12 @@ def add(db: Connection, experiment: Mapping[str, Any], run_rows: Iterable[Mappin
     moment = now()
     db.execute(insert(experiments), {"created_at": moment, "updated_at": moment, **experiment})
     counts: Counter[str] = Counter()
-    rows = iter(run_rows)
-    while batch := list(islice(rows, _BATCH)):
-        db.execute(insert(runs), batch)
-        counts.update(row["state"] for row in batch)
+
+    def counted(row: Mapping[str, Any]) -> Mapping[str, Any]:
+        counts[row["state"]] += 1
+        return row
+
+    bulk.add(db, runs, map(counted, run_rows))
     db.execute(update(experiments).where(experiments.c.id == experiment["id"]).values(counts))
     return get(db, experiment["id"])
 

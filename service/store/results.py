@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from sqlalchemy import Connection, delete, insert, literal, select
+from sqlalchemy import BindParameter, Connection, bindparam, delete, insert, literal, select
 
 from service.errors import NotFound
 from service.store import codec, parts, runs
@@ -21,14 +21,6 @@ def chunk_row(run_id: str, attempt: int, sequence: int, columns: Mapping[str, Ar
     return {"run_id": run_id, "attempt": attempt, "sequence": sequence, "rows": rows, "data": data}
 
 
-def add_trace(db: Connection, run_id: str, attempt: int, rows: int, blob: bytes) -> None:
-    """Store a whole encoded trace as one chunk."""
-    db.execute(
-        insert(trace_chunks),
-        {"run_id": run_id, "attempt": attempt, "sequence": 0, "rows": rows, "data": blob},
-    )
-
-
 def add_solution(db: Connection, run_id: str, blob: bytes) -> None:
     """Store the result of `codec.encode_solution`."""
     parts.write(db, solution_parts.c.run_id, run_id, blob)
@@ -44,15 +36,19 @@ def copy(db: Connection, source_id: str, run_id: str, attempt: int) -> None:
     db.execute(insert(solution_parts).from_select(list(part), solution))
 
 
-def _latest_attempt(run_id: str) -> tuple[Any, ...]:
+def _latest_attempt(run_id: str | BindParameter[str]) -> tuple[Any, ...]:
     attempt = select(run_table.c.attempts).where(run_table.c.id == run_id).scalar_subquery()
     return trace_chunks.c.run_id == run_id, trace_chunks.c.attempt == attempt
 
 
+_CHUNKS = (
+    select(trace_chunks.c.data).where(*_latest_attempt(bindparam("run"))).order_by(trace_chunks.c.sequence)
+)
+
+
 def trace_blobs(db: Connection, run_id: str) -> Iterator[bytes]:
     """The encoded chunks of the run's latest attempt, in order."""
-    query = select(trace_chunks.c.data).where(*_latest_attempt(run_id)).order_by(trace_chunks.c.sequence)
-    return iter(db.scalars(query))
+    return iter(db.scalars(_CHUNKS, {"run": run_id}))
 
 
 def trace(db: Connection, run_id: str) -> dict[str, Array]:

@@ -126,6 +126,7 @@ runs = Table(
     Column("started_at", Moment),
     Column("finished_at", Moment),
     Index("ix_runs_experiment", "experiment_id", "pk"),
+    Index("ix_runs_experiment_state", "experiment_id", "state", "pk"),
     Index("ix_runs_claim", "experiment_id", "state", "blocked", "pk"),
     Index("ix_runs_revision", "experiment_id", "revision", "pk"),
     Index("ix_runs_state", "state", "pk"),

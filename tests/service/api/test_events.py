@@ -5,7 +5,6 @@ from contextlib import contextmanager
 
 import httpx
 import pytest
-from service.serve import embedded
 
 from service.api import events as events_module
 from tests.support.experiments import fail, finished, perform, submit
@@ -22,15 +21,9 @@ def parse(lines):
             event = {}
 
 
-@pytest.fixture
-def url(settings):
-    with embedded(settings.model_copy(update={"role": "api"})) as address:
-        yield address
-
-
 @contextmanager
-def watching(url, experiment_id, params=None, headers=None):
-    address = f"{url}/v1/experiments/{experiment_id}/events"
+def watching(api_url, experiment_id, params=None, headers=None):
+    address = f"{api_url}/v1/experiments/{experiment_id}/events"
     with httpx.stream(
         "GET", address, params=params, headers=headers, timeout=60, trust_env=False
     ) as response:
@@ -38,9 +31,9 @@ def watching(url, experiment_id, params=None, headers=None):
         yield parse(response.iter_lines())
 
 
-def test_progress_arrives_as_it_happens_and_the_stream_ends(url, store):
+def test_progress_arrives_as_it_happens_and_the_stream_ends(api_url, store):
     experiment_id = submit(store, seeds=[0, 1]).id
-    with watching(url, experiment_id) as events:
+    with watching(api_url, experiment_id) as events:
         assert next(events)["data"]["state"] == "queued"
         perform(store, f"{experiment_id}-0")
         assert (
@@ -54,24 +47,26 @@ def test_progress_arrives_as_it_happens_and_the_stream_ends(url, store):
 
 
 @pytest.mark.both_databases
-def test_resuming_at_any_event_gives_exactly_the_rest(url, store, monkeypatch):
+def test_resuming_at_any_event_gives_exactly_the_rest(api_url, store, monkeypatch):
     monkeypatch.setattr(events_module, "_BATCH", 2)
     experiment_id = submit(store, seeds=list(range(5))).id
     perform(store, f"{experiment_id}-3")
-    httpx.post(f"{url}/v1/experiments/{experiment_id}/cancel", trust_env=False)  # four runs in one revision
-    with watching(url, experiment_id, {"runs": True}) as events:
+    httpx.post(
+        f"{api_url}/v1/experiments/{experiment_id}/cancel", trust_env=False
+    )  # four runs in one revision
+    with watching(api_url, experiment_id, {"runs": True}) as events:
         whole = list(events)
     assert [event["data"]["seed"] for event in whole[:-2]] == [3, 0, 1, 2, 4]
     for seen, event in enumerate(whole[:-1], 1):
-        with watching(url, experiment_id, {"runs": True}, {"Last-Event-ID": event["id"]}) as events:
+        with watching(api_url, experiment_id, {"runs": True}, {"Last-Event-ID": event["id"]}) as events:
             assert list(events) == whole[min(seen, 5) :]
 
 
-def test_a_finished_experiment_answers_at_once_and_a_deleted_one_ends_its_stream(url, store):
-    with watching(url, finished(store).id) as events:
+def test_a_finished_experiment_answers_at_once_and_a_deleted_one_ends_its_stream(api_url, store):
+    with watching(api_url, finished(store).id) as events:
         assert [event["event"] for event in events] == ["progress", "end"]
     experiment_id = submit(store).id
-    with watching(url, experiment_id) as events:
+    with watching(api_url, experiment_id) as events:
         next(events)
-        httpx.delete(f"{url}/v1/experiments/{experiment_id}", trust_env=False)
+        httpx.delete(f"{api_url}/v1/experiments/{experiment_id}", trust_env=False)
         assert [(event["event"], event["data"]["state"]) for event in events] == [("end", "deleted")]

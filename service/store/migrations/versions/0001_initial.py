@@ -114,6 +114,7 @@ def upgrade() -> None:
         Column("started_at", DateTime(timezone=True)),
         Column("finished_at", DateTime(timezone=True)),
         Index("ix_runs_experiment", "experiment_id", "pk"),
+        Index("ix_runs_experiment_state", "experiment_id", "state", "pk"),
         Index("ix_runs_claim", "experiment_id", "state", "blocked", "pk"),
         Index("ix_runs_revision", "experiment_id", "revision", "pk"),
         Index("ix_runs_state", "state", "pk"),
