@@ -17,7 +17,8 @@ from service.records import Experiment
 router = APIRouter(prefix="/v1/experiments", tags=["experiments"])
 
 _ZIP = "application/zip"
-_BODY = {"required": True, "content": {_ZIP: {"schema": {"type": "string", "format": "binary"}}}}
+_FILE = {"schema": {"type": "string", "format": "binary"}}
+_BODY = {"required": True, "content": {"application/octet-stream": _FILE}}
 
 
 def _scratch() -> Iterator[IO[bytes]]:

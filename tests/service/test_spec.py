@@ -11,6 +11,7 @@ from service.limits import Limits
 from service.spec import grid
 from service.spec.plan import Plan
 from service.store import datasets
+from solvers import registry
 from solvers.data import Dataset
 from tests.support.experiments import FISTA, LASSO, spec
 
@@ -214,6 +215,64 @@ def test_limits_are_met_before_anything_is_expanded(fields, limit, monkeypatch):
     monkeypatch.delattr(grid.Grid, "__iter__")
     with pytest.raises(Invalid, match=f"INEXACT_{limit}"):
         plan(spec(**fields))
+
+
+ODD_VALUES = [
+    None,
+    True,
+    -1,
+    0,
+    1,
+    2**63 - 1,
+    5e-324,
+    1.7e308,
+    -1.7e308,
+    "",
+    "x",
+    [],
+    [[]],
+    [None],
+    [1.7e308],
+    {},
+]
+
+
+def outcomes(problem, solver, role):
+    """For each odd value of each field of one entry, whether the spec is accepted."""
+    entry = problem if role == "problems" else solver
+    model = (
+        registry.problem_types()[entry["kind"]]
+        if entry is problem
+        else registry.method_types()[entry["method"]]
+    )
+    for name in {*model.model_fields, "stop", "grid", "label", "seeds", "threads"}:
+        for value in ODD_VALUES:
+            try:
+                planned = plan({"problems": [problem], "solvers": [solver], role: [entry | {name: value}]})
+            except Invalid as refusal:
+                assert refusal.field
+                yield False
+            else:
+                json.dumps(list(planned.rows("e")), allow_nan=False)
+                yield planned.estimate().runs > 0
+
+
+def accepted(problem, solver):
+    try:
+        return plan({"problems": [problem], "solvers": [solver]})
+    except Invalid:
+        return None
+
+
+def test_every_field_of_every_family_and_method_takes_or_refuses_odd_values():
+    examples = [example for family in registry.catalog()["problems"] for example in family["examples"]]
+    solvers = [{"method": name} for name in registry.method_types()]
+    for problem in examples:
+        solver = next(solver for solver in solvers if accepted(problem, solver))
+        assert set(outcomes(problem, solver, "problems")) == {True, False}, problem
+    for solver in solvers:
+        problem = next(problem for problem in examples if accepted(problem, solver))
+        assert set(outcomes(problem, solver, "solvers")) == {True, False}, solver
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
