@@ -7,7 +7,7 @@ from service.analysis.caveats import caveats
 from service.analysis.rates import MIN_POINTS, Rate, observed_rate
 from service.analysis.speedup import Speedup, speedup
 from service.analysis.statistics import Spread, shifted_geometric_mean, spread
-from service.analysis.study import COSTS, LIMITS, Cost, Study, ended, finished, outcome, pick, solved
+from service.analysis.study import COSTS, Cost, Study, ended, finished, outcome, pick, ran_its_budget, solved
 from service.records import Record, Run
 
 SECONDS_SHIFT = 1.0
@@ -155,13 +155,9 @@ def _charges(study: Study, cost: Cost) -> dict[str, list[float]]:
     charges: dict[str, list[float]] = {solver: [] for solver in study.solvers}
     for entrants in study.instances.values():
         for solver, run in entrants.items():
-            if solved(run) or _ran_its_budget(run):
+            if solved(run) or ran_its_budget(run):
                 charges[solver].append(getattr(run, cost))
             elif ended(run):
                 most = max(getattr(other, cost) or 0 for other in entrants.values())
                 charges[solver].append(max(2 * most, run.stop.get(f"max_{cost}") or 0))
     return charges
-
-
-def _ran_its_budget(run: Run) -> bool:
-    return run.stop_reason in LIMITS and run.stop["tol"] is None and run.stop.get("target") is None

@@ -84,7 +84,8 @@ def _by_problem(results: Results, chosen: Sequence[str]) -> Table:
 
 
 def _by_solver(results: Results) -> Table:
-    cells = {**_shared_cells(results), **{cost: partial(_mean, cost) for cost in COSTS}}
+    cells = _shared_cells(results)
+    cells.update((cost, partial(_mean, cost)) for cost in COSTS)
     keys = ["solver", "solved", *COSTS, *["speedup"] * (results.baseline is not None)]
     shifts = results.shifts
     notes = [

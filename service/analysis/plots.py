@@ -1,12 +1,13 @@
 """The figures that apply to a study, and the options that they take. Matplotlib loads with the first drawn."""
 
+from collections.abc import Sequence
 from typing import Annotated, Literal
 from urllib.parse import urlencode
 
 from pydantic import Field
 
 from service.analysis.study import Cost, Study, finished, pick
-from service.errors import NotFound
+from service.errors import Invalid, NotFound
 from service.records import Record, Run
 
 Format = Literal["svg", "png", "pdf"]
@@ -111,6 +112,8 @@ def render(study: Study, name: str, view: View, format: Format) -> bytes:
     """A named figure. A trace column's name stands for `trace` with that column."""
     from service.analysis.figures import canvas, curves, images, profiles
 
+    if view.y and name != "trace":
+        raise Invalid("is taken by the figure 'trace' alone", field="y")
     shown = study.narrowed(view.problem, view.solver)
     if view.seed is not None:
         seed = pick(str(view.seed), list(dict.fromkeys(str(run.seed) for run in shown.runs)), "seed")
@@ -120,12 +123,15 @@ def render(study: Study, name: str, view: View, format: Format) -> bytes:
         return canvas.save(images.prepare(shown), format)
     if name in PROFILES:
         return canvas.save(profiles.prepare(shown, name == "performance-profile", view, styles), format)
+    return canvas.save(curves.prepare(shown, study, _curve_columns(shown, name, view), view, styles), format)
+
+
+def _curve_columns(study: Study, name: str, view: View) -> Sequence[str]:
     if name in CURVES:
-        return canvas.save(curves.prepare(shown, CURVES[name], view, styles), format)
-    known = _columns(shown)
+        return CURVES[name]
+    known = _columns(study)
     if name == "trace":
-        chosen = [pick(column, [*known, STOP_METRIC, OBJECTIVE_GAP], "y") for column in view.y]
-        return canvas.save(curves.prepare(shown, chosen or [STOP_METRIC], view, styles), format)
+        return [pick(column, [*known, STOP_METRIC, OBJECTIVE_GAP], "y") for column in view.y] or [STOP_METRIC]
     if name not in known:
         raise NotFound(f"there is no such figure; valid: {', '.join([*_NAMES, *known])}")
-    return canvas.save(curves.prepare(shown, [name], view, styles), format)
+    return [name]

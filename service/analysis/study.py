@@ -35,6 +35,11 @@ def solved(run: Run) -> bool:
     return run.stop_reason in _SUCCESSES and finished(run)
 
 
+def ran_its_budget(run: Run) -> bool:
+    """Whether the run reached a limit, and was asked for nothing else."""
+    return run.stop_reason in LIMITS and run.stop["tol"] is None and run.stop.get("target") is None
+
+
 def outcome(run: Run) -> str:
     """The stop reason of a finished run, and the state of any other."""
     return (run.stop_reason if finished(run) and run.stop_reason else run.state).value

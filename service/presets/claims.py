@@ -12,6 +12,7 @@ from service.records import Record, Run
 from solvers.data import Array
 
 Verdict = Literal["held", "did_not_hold", "not_tested"]
+_EXAMPLES = 2
 
 
 class Claim(Record):
@@ -77,11 +78,11 @@ def judge(
     failures = [each for each in findings if not each[1].held]
     verdict: Verdict = "did_not_hold" if failures else "held" if findings else "not_tested"
     shown = failures or findings
-    details = [f"{label}: {finding.detail}." for label, finding in shown[:3]]
+    details = [f"{label}: {finding.detail}." for label, finding in shown[:_EXAMPLES]]
     if len(findings) > 1:
         details.insert(0, f"True on {len(findings) - len(failures)} of {len(findings)} instances.")
-    if len(shown) > 3:
-        details.append(f"And {len(shown) - 3} more.")
+    if len(shown) > _EXAMPLES:
+        details.append(f"And {len(shown) - _EXAMPLES} more like these.")
     evidence = " ".join(details) or "The instances that it is about have not been run here."
     return Claim(statement=statement, where=where, verdict=verdict, evidence=evidence, timed=timed)
 

@@ -68,7 +68,7 @@ def _sheet(table: str, published: Figures) -> Sheet:
 
 def _comparable(case: Case) -> Finding:
     ial, eal = (max(case.metric(solver, "relerr"), _ROUNDING) for solver in ("IAL", "EAL"))
-    return Finding(0.1 <= ial / eal <= 10, f"relerr {number(ial)} and {number(eal)}")
+    return Finding(0.1 <= ial / eal <= 10, f"relerr {number(ial)} (IAL) against {number(eal)} (EAL)")
 
 
 def _sparser(case: Case) -> Finding:
@@ -144,11 +144,6 @@ PRESET = Preset(
     figures=[
         Illustration("The relative error and the gap asked of each subproblem", "inner-tolerance"),
         Illustration("Inner steps", "inner-iterations", View(yscale="linear")),
-        Illustration(
-            "Nonzeros of the last iterate and of the average",
-            "trace",
-            View(y=["nonzeros", "ergodic_nonzeros"]),
-        ),
     ],
     differences=[
         "The paper's random instances are not available; ours are drawn from the same law.",

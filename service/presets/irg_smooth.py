@@ -54,8 +54,8 @@ def _parts(names: Sequence[str]) -> list[Part]:
 
 def _last(column: str, header: str, solvers: Sequence[str]) -> Quantity:
     def measure(case: Case, solver: str) -> float:
-        values = case.column(solver, column) if solver in solvers else ()
-        return values[-1] if len(values) else np.nan
+        values = case.column(solver, column) if solver in solvers else np.empty(0)
+        return values[-1] if values.size else np.nan
 
     return Quantity(column, header, measure)
 

@@ -7,6 +7,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from service.analysis import plots
 from service.analysis.study import Study
+from service.analysis.tables import Table
 from service.presets.reproduction import Reproduction
 from service.version import release
 
@@ -20,9 +21,23 @@ def _template() -> Template:
     return environment.get_template("report.html")
 
 
+def _header_groups(table: Table) -> list[tuple[str, list[str], str]]:
+    """Each heading, the sides under it (published, measured) if it has any, and its alignment."""
+    groups: dict[str, tuple[str, list[str], str]] = {}
+    for column in table.columns:
+        side = column.key.partition("_")[0]
+        name = column.header.removesuffix(f", {side}")
+        sides = groups.setdefault(name, (name, [], column.align))[1]
+        if name != column.header:
+            sides.append(side)
+    return list(groups.values())
+
+
 def to_html(study: Study, found: Reproduction) -> str:
     figures = [
         (figure.title, b64encode(plots.render(study, figure.name, figure.view, "svg")).decode())
         for figure in found.figures
     ]
-    return _template().render(report=found, figures=figures, verdicts=_VERDICTS, release=release())
+    return _template().render(
+        report=found, figures=figures, verdicts=_VERDICTS, header_groups=_header_groups, release=release()
+    )

@@ -98,5 +98,5 @@ def _figures(experiment_id: str, preset: Preset, cases: list[Case]) -> Iterator[
 
 def _machine(study: Study) -> str:
     facts = [run.provenance for run in study.runs if run.provenance and finished(run)]
-    setups = {f"{each.get('cpu', 'unknown CPU')}, {each.get('threads', 1)} thread(s) a run" for each in facts}
+    setups = {f"{each.get('cpu', 'unknown CPU')}, threads a run: {each.get('threads', 1)}" for each in facts}
     return "; ".join(sorted(setups))

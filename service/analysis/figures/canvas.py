@@ -11,7 +11,7 @@ from typing import Any
 import matplotlib.style
 from matplotlib import ticker
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
+from matplotlib.axis import Axis, XAxis
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
@@ -136,12 +136,13 @@ def label_ticks(axis: Axis, whole: bool = False) -> None:
     low, high = axis.get_view_interval()
     axis.set_minor_formatter(ticker.NullFormatter())
     if axis.get_scale() == "log" and high / 100 >= low:
+        axis.set_major_locator(ticker.LogLocator())
         axis.set_major_formatter(_power)
         return
     if axis.get_scale() == "log" and high / 4 >= low:
         axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
     else:
-        bins = 4 if axis.axis_name == "x" and high >= 1e4 else 5
+        bins = 4 if isinstance(axis, XAxis) and high >= 1e4 else 5
         axis.set_major_locator(ticker.MaxNLocator(bins, steps=[1, 2, 2.5, 5, 10], integer=whole))
         axis.set_minor_locator(ticker.NullLocator())
     axis.set_major_formatter(_plain)

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from service.analysis.figures import canvas
 from service.analysis.figures.canvas import Drawing, Styles
 from service.analysis.plots import OBJECTIVE_GAP, STOP_METRIC, Scale, View
-from service.analysis.study import INFEASIBILITY, Study, Trace, solved, trace_column
+from service.analysis.study import INFEASIBILITY, Study, Trace, ran_its_budget, solved, trace_column
 from service.records import Run
 from solvers.data import Array
 
@@ -26,6 +26,7 @@ _NAMES = {
     "requested_error": "Inner tolerance",
     "achieved_error": "Inner error bound",
     "eta": "Residual η",
+    "relerr": "Relative error",
     "kkt": "KKT residual",
     "psnr": "PSNR (dB)",
 }
@@ -46,7 +47,7 @@ class _Panel(NamedTuple):
     tolerance: float | None
 
 
-def _thinned(x: Array) -> Array:
+def _thinned(x: Array) -> np.ndarray:
     """Indices of sorted values that look complete on a linear axis and on a logarithmic one."""
     if x.size <= 2 * _POINTS:
         return np.arange(x.size)
@@ -101,7 +102,9 @@ def _panels(
             if trace := traces[run.id]:
                 gap = np.abs(trace["objective"] - best[run.seed])
                 trace[OBJECTIVE_GAP] = np.where(gap > 0, gap, math.nan)
-    winners = {solver for solver, cell in cells.items() if all(map(solved, cell))}
+    winners = {
+        solver for solver, cell in cells.items() if all(solved(run) or ran_its_budget(run) for run in cell)
+    }
     rules = {(run.stop["metric"], run.stop["tol"]) for run in members}
     panels = []
     for name in names:
@@ -115,23 +118,25 @@ def _panels(
     return panels
 
 
-def prepare(study: Study, columns: Sequence[str], view: View, styles: Styles) -> Drawing:
+def prepare(study: Study, whole: Study, columns: Sequence[str], view: View, styles: Styles) -> Drawing:
+    """`study` is what to show of the `whole`, whose other solvers still count for the best objective."""
     notes: list[str] = []
     cost = view.x or "iterations"
     solvers = canvas.first_of(study.solvers, canvas.MAX_SOLVERS, "solvers", notes)
-    panels, seeds = [], 0
+    panels, sizes = [], set[int]()
     for problem in canvas.first_of(list(study.cells), MAX_PANELS // len(columns), "problems", notes):
         row = study.cells[problem]
         if cells := {solver: row[solver][:MAX_SEEDS] for solver in solvers if solver in row}:
-            panels += _panels(study, problem, cells, trace_column(cost), columns)
-            seeds = max(seeds, *(len(row[solver]) for solver in cells))
-    if seeds > 1:
-        which = f"the first {MAX_SEEDS} of {seeds:,}" if seeds > MAX_SEEDS else seeds
+            panels += _panels(whole, problem, cells, trace_column(cost), columns)
+            sizes |= {len(row[solver]) for solver in cells}
+    if (seeds := max(sizes, default=0)) > 1:
+        which = f"up to {seeds}" if len(sizes) > 1 else str(seeds)
+        which = f"the first {MAX_SEEDS} of {seeds:,}" if seeds > MAX_SEEDS else which
         notes.append(f"Median and quartiles over {which} seeds, until the median run ends.")
     if any(panel.tolerance and panel.bands for panel in panels):
         notes.append("Thin line: the tolerance.")
     if any(solver not in panel.solved for panel in panels for solver in panel.bands):
-        notes.append("Hollow marker: some run has not met a tolerance or target.")
+        notes.append("Hollow marker: a run has not met its tolerance or target.")
     drawn = {solver: styles[solver] for solver in solvers if any(solver in panel.bands for panel in panels)}
     ends = [np.array([each.x[-1] for each in panel.bands.values()]) for panel in panels]
     log_x = any(_logarithmic(view.xscale, each) for each in ends)
@@ -153,8 +158,19 @@ def prepare(study: Study, columns: Sequence[str], view: View, styles: Styles) ->
                 canvas.label_ticks(axes.xaxis, whole=cost != "seconds")
             else:
                 canvas.say(axes, "No run has recorded this")
+            if len(columns) > 1 and index % across == 0:
+                _align(figure.axes[-across:])
 
     return draw
+
+
+def _align(row: Sequence[Axes]) -> None:
+    """Give logarithmic panels that stand side by side one range, so that their sizes can be compared."""
+    if all(axes.get_yscale() == "log" for axes in row):
+        limits = [limit for axes in row for limit in axes.get_ylim()]
+        for axes in row:
+            axes.set_ylim(min(limits), max(limits))
+            canvas.label_ticks(axes.yaxis)
 
 
 def _logarithmic(scale: Scale, values: Array) -> bool:

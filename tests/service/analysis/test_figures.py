@@ -58,3 +58,11 @@ def test_figures_drawn_at_once_equal_those_drawn_alone():
     assert together == [draw(runs) for runs in studies]
     assert len(set(together)) == 3
     assert Image.open(io.BytesIO(together[0])).width > 1000
+
+
+def test_the_best_objective_is_that_of_all_solvers_even_if_some_are_hidden():
+    def drawn(best):
+        hidden = run("B", 0, 1, metrics={"objective": best})
+        return render(study(traced("A", [9, 5, 1]), hidden), "objective-gap", View(solver=["A"]), "svg")
+
+    assert drawn(2.0) == drawn(3.0) != drawn(0.5)
