@@ -6,6 +6,7 @@ from contextlib import asynccontextmanager
 from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
+from service import web
 from service.api import (
     access,
     archives,
@@ -68,6 +69,7 @@ def create_app(settings: Settings) -> FastAPI:
     app.state.closing = False  # the server sets it, so that open event streams end
     for router in ROUTERS:
         app.include_router(router)
+    web.install(app)
     problems.install(app)
     openapi.install(app)
     # A request meets these from the last to the first.

@@ -1,0 +1,120 @@
+// Runs' traces as zoomable curves that grow while the runs do.
+
+import { get, runPath } from "./api.js";
+import { fill, h } from "./dom.js";
+import { words } from "./format.js";
+import { remember } from "./router.js";
+import { controls, field, select } from "./widgets.js";
+
+const COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#8C8C8C"];
+const DASHES = ["solid", "dash", "dot", "dashdot"];
+const COSTS = ["iteration", "seconds", "work", "inner_iterations"];
+const MOST_POINTS = 5000;
+
+let loading;
+const loadPlotly = () =>
+  (loading ??= new Promise((onload, reject) => {
+    const onerror = () => {
+      loading = null;
+      reject(new Error("The plotting script could not be loaded."));
+    };
+    document.head.append(h("script", { src: "plotly/plotly.min.js", onload, onerror }));
+  }));
+
+/** Plotly reads tags and entities in its strings. */
+const escape = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+
+export class Curves {
+  #traces = new Map();
+  #runs = [];
+  #offered = "";
+  #choices = controls();
+  #chart = h("div", { class: "chart" });
+
+  /** `before` are further controls, for the same line. */
+  constructor({ query, signal }, ...before) {
+    this.view = { y: query.y, x: query.x ?? "iteration", scale: query.scale ?? "log y" };
+    this.before = before;
+    this.element = h("div", {}, this.#choices, this.#chart);
+    signal.addEventListener("abort", () => window.Plotly?.purge(this.#chart));
+    this.signal = signal;
+    // The chart is first drawn before its page is shown, and so before it has a size.
+    new ResizeObserver(() => this.#chart.data && this.#chart.offsetWidth && Plotly.Plots.resize(this.#chart)).observe(this.#chart);
+  }
+
+  async show(runs) {
+    this.#runs = runs;
+    await Promise.all([loadPlotly(), ...runs.map((run) => this.#fetch(run))]);
+    if (this.#runs === runs && !this.signal.aborted) await this.#draw();
+  }
+
+  async #fetch(run) {
+    const version = `${run.state} ${run.attempts} ${run.iterations}`;
+    if (this.#traces.get(run.id)?.version === version) return;
+    const { columns } = await get(runPath(run.id, "/trace"), { max_points: MOST_POINTS });
+    this.#traces.set(run.id, { version, columns });
+  }
+
+  #offer(names) {
+    if (this.#offered === names.join()) return;
+    this.#offered = names.join();
+    const choice = (label, key, values) => {
+      const change = (value) => {
+        this.view[key] = value;
+        remember({ [key]: value });
+        this.#draw();
+      };
+      return field(label, select(values.map((value) => [value, words(value)]), this.view[key], change));
+    };
+    const scales = choice("Scale", "scale", ["log y", "log x and y", "linear"]);
+    fill(this.#choices, this.before, choice("Show", "y", names), choice("Against", "x", COSTS), scales);
+  }
+
+  #draw() {
+    const { view } = this;
+    const traces = this.#runs.map((run) => this.#traces.get(run.id)?.columns ?? {});
+    const { metric } = this.#runs[0].stop;
+    const names = [...new Set([metric, ...traces.flatMap(Object.keys)])].filter((name) => name !== "iteration");
+    if (!names.includes(view.y)) view.y = metric;
+    this.#offer(names);
+    const data = this.#runs.map((run, index) => ({
+      name: escape(run.solver.label),
+      x: traces[index][view.x] ?? [],
+      y: traces[index][view.y] ?? [],
+      mode: traces[index].iteration?.length < 30 ? "lines+markers" : "lines",
+      line: { width: 2, color: COLOURS[index % 7], dash: DASHES[Math.floor(index / 7) % 4] },
+      hovertemplate: "%{y:.4~g} at %{x:.6~g}",
+    }));
+    const positive = data.some(({ y }) => y.some((value) => value > 0)) && !data.some(({ y }) => y.some((value) => value < 0));
+    return Plotly.react(this.#chart, data, this.#layout(positive), {
+      displaylogo: false,
+      modeBarButtons: [["zoom2d", "pan2d", "zoomOut2d", "autoScale2d"]],
+    });
+  }
+
+  #layout(positive) {
+    const { x, y, scale } = this.view;
+    const style = getComputedStyle(document.documentElement);
+    const [ink, line, card] = ["--ink", "--line", "--card"].map((name) => style.getPropertyValue(name));
+    const axis = (name, log) => ({
+      title: { text: escape(words(name)) },
+      type: log ? "log" : "linear",
+      exponentformat: log ? "power" : "e",
+      minexponent: log ? 1 : 6,
+      gridcolor: line,
+      zerolinecolor: line,
+      automargin: true,
+    });
+    return {
+      uirevision: [x, y, scale, this.#runs[0].id].join(), // the zoom lasts while this does
+      xaxis: axis(x, scale === "log x and y"),
+      yaxis: axis(y, scale !== "linear" && positive),
+      showlegend: true,
+      legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
+      margin: { l: 70, r: 10, t: 35, b: 45 },
+      font: { color: ink, family: style.fontFamily, size: 13 },
+      paper_bgcolor: card,
+      plot_bgcolor: card,
+    };
+  }
+}

@@ -1,0 +1,86 @@
+// All that is known of one run.
+
+import { address, get, poll, runPath } from "../api.js";
+import { Curves } from "../curves.js";
+import { fill, h, update } from "../dom.js";
+import { ended, moment, number, words } from "../format.js";
+import { link } from "../router.js";
+import { badge, card, download, facts, failure, heading, push, row, soft, table, warnings } from "../widgets.js";
+import { cancelButton } from "./runs.js";
+
+const MOST_ENTRIES = 30;
+
+function summary(run) {
+  const back = h("a", { href: link(["experiments", run.experiment_id]) }, "Back to its experiment");
+  const actions = [cancelButton(run), download("Trace as CSV", runPath(run.id, "/trace"), { format: "csv" })];
+  return [
+    heading(run.solver.label, badge(run.stop_reason ?? run.state), push(), actions),
+    soft(`${run.problem_label} · seed ${run.seed} · ${run.id} · `, back),
+    run.error && failure(run.error),
+    warnings([run.waiting && `Waiting: ${run.waiting}`, ...run.warnings].filter(Boolean)),
+  ];
+}
+
+function audit({ checks }) {
+  const rows = checks.map(({ name, count, worst_slack, first_violation: first }) => [
+    name,
+    badge(first ? "violated" : "passed"),
+    number(count),
+    number(worst_slack),
+    first && `iteration ${first.iteration}${first.cause && `: ${first.cause}`}`,
+  ]);
+  const headers = ["Inequality", "Outcome", ">Checked", ">Worst slack", "First violation"];
+  return card("Audit", rows.length ? table(headers, rows) : soft("This method promises no inequality to check."));
+}
+
+function details(run) {
+  const metrics = Object.entries(run.metrics).map(([name, value]) => [words(name), number(value, 10)]);
+  const result = {
+    ...Object.fromEntries(metrics),
+    iterations: number(run.iterations),
+    "inner iterations": number(run.inner_iterations),
+    work: number(run.work),
+    seconds: number(run.seconds),
+    attempts: run.attempts,
+    started: moment(run.started_at),
+    "reused from": run.reused_from && h("a", { href: link(["runs", run.reused_from]) }, run.reused_from),
+  };
+  const { versions, ...machine } = run.provenance ?? {};
+  const cards = [
+    card("Result", facts(result)),
+    card("Solver", facts(run.solver)),
+    card("Problem", facts(run.problem)),
+    card("Stopping rule", facts(run.stop)),
+    run.provenance && card("Provenance", facts({ ...machine, ...versions })),
+  ];
+  return [run.audit && audit(run.audit), h("div", { class: "columns" }, cards)];
+}
+
+async function solution(run) {
+  const path = runPath(run.id, "/solution");
+  const saves = row(download("CSV", path, { format: "csv" }), download("NPY", path, { format: "npy" }));
+  if (run.problem.kind === "deblur") {
+    return card("Solution", saves, h("img", { class: "figure", alt: "The restored picture", src: address(path, { format: "png" }) }));
+  }
+  const { x, names, intercept } = await get(path);
+  const long = x.length > MOST_ENTRIES;
+  const order = long ? [...x.keys()].sort((i, j) => Math.abs(x[j]) - Math.abs(x[i])).slice(0, MOST_ENTRIES) : [...x.keys()];
+  const entries = order.map((i) => [names?.[i] ?? `x[${i}]`, x[i]]).concat(intercept == null ? [] : [["(intercept)", intercept]]);
+  const list = h("dl", { class: "entries" }, entries.map(([name, value]) => [h("dt", {}, name), h("dd", {}, number(value, 7))]));
+  return card("Solution", saves, long && soft(`The ${MOST_ENTRIES} largest of ${number(x.length)} entries.`), list);
+}
+
+export async function runPage(page) {
+  const [top, point, rest] = [h("div"), h("div"), h("div")];
+  const curves = new Curves(page);
+  await poll(page.signal, async () => {
+    const run = await get(runPath(page.id));
+    if (page.signal.aborted) return true;
+    update(top, summary(run));
+    update(rest, details(run));
+    await curves.show([run]);
+    if (run.state === "finished") fill(point, await solution(run));
+    return ended(run);
+  }, 700);
+  return [top, card(null, curves.element), point, rest];
+}
