@@ -85,12 +85,13 @@ class Criterion:
             error, size = relative_error(x, alpha, pair)
             if error <= self.sigma * size < math.inf:
                 break
-        self.k += 1
-        if self.k >= 16 and self.k.bit_count() == 1:
-            if size > self.earlier_size / 2:
-                self.inner.look_ahead(x)
-            self.earlier_size = size
         stalled = not size > 0 or not error <= max(self.sigma, 0.5) * size
+        self.k += 1
+        checkpoint = self.k >= 16 and self.k.bit_count() == 1
+        if stalled or (checkpoint and size > self.earlier_size / 2):
+            self.inner.look_ahead(pair.point)
+        if checkpoint:
+            self.earlier_size = size
         accepted = Accepted(pair, alpha, error, self.sigma * size, stalled)
         if self.ctx.audit and not stalled:
             with self.ctx.off_clock():

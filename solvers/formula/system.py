@@ -58,6 +58,10 @@ class System:
         terms = (graph.times(graph.variable(self.n + i), output) for i, output in enumerate(self._outputs))
         return Tape(graph, graph.gradient(reduce(graph.plus, terms), self.n))
 
+    def differentiate(self) -> None:
+        """Build the derivatives now, so that no solver's clock pays for it."""
+        _ = self._gradients, self._weighted_gradient.partials
+
     def weighted_hessian(self, x: Array, weights: Array) -> Array:
         """Σ weights[i]·∇²formula[i], as a dense matrix."""
         hessian = self._weighted_gradient.jacobian(np.concatenate([x[: self.n], weights]), self.n)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -116,7 +117,6 @@ class Tape:
         self.numbers = np.array([node.number for node in nodes], dtype=np.float64)
         self.outputs = np.array([rows[output] for output in outputs], dtype=np.int64)
         self.variables = 1 + int(self.code[self.code[:, 0] == Op.VARIABLE, 1].max(initial=-1))
-        self._partials: Tape | None = None
 
     def __call__(self, x: Array) -> Array:
         """The outputs at a point, or at each row of a matrix. NaN and infinity are results, not errors."""
@@ -128,11 +128,12 @@ class Tape:
         results = _sweep(self.code, self.numbers, points, self.outputs)
         return results if np.ndim(x) == 2 else results[0]
 
+    @cached_property
+    def partials(self) -> "Tape":
+        """Two outputs for each row: its derivatives by its operands."""
+        graph, none = self._graph, (self._graph.zero,) * 2
+        return Tape(graph, [node for at in self._positions for node in (graph.partials(at) + none)[:2]])
+
     def jacobian(self, x: Array, n: int) -> Array:
         """The derivatives of the outputs by the first n variables."""
-        if self._partials is None:
-            graph, none = self._graph, (self._graph.zero,) * 2
-            self._partials = Tape(
-                graph, [p for at in self._positions for p in (graph.partials(at) + none)[:2]]
-            )
-        return _tangents(self.code, self._partials(x), self.outputs, n)
+        return _tangents(self.code, self.partials(x), self.outputs, n)

@@ -39,7 +39,7 @@ class Resolvent(ABC):
         return Iterate(x * self.scales, trace=trace)
 
     def look_ahead(self, x: Array) -> None:
-        """Raise Halt if the problem has no solution. It is asked now and then while progress is slow."""
+        """Raise Halt if the problem has no solution. It is asked when progress is slow or has ended."""
         return
 
     def value(self, x: Array) -> float | None:

@@ -47,6 +47,9 @@ class RegularizedNewton(Resolvent):
     def look_ahead(self, x: Array) -> None:
         if escapes(self.problem, self.ctx, x):
             raise Halt(StopReason.UNBOUNDED)
+        downhill = x - 1e-9 * np.sign(self.pair_at(x).g) * np.maximum(np.abs(x), 1.0)
+        if not np.isfinite(self.problem.value(downhill)):  # x is pressed against the edge of f's domain
+            raise Halt(StopReason.DIVERGED)
 
     def value(self, x: Array) -> float:
         return self.problem.value(x)

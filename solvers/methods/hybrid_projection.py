@@ -57,7 +57,7 @@ class HybridProjection(RelativeMethod):
                 ctx.audit.check(
                     "Fejér monotonicity",
                     np.sum((x - zero) ** 2) + np.sum((x - before) ** 2),
-                    distance**2,
+                    float(distance**2),
                     allowance=float(rounding * (2 * distance + rounding)),
                     cause="T is not monotone" if self.projection else "the projection is switched off",
                 )

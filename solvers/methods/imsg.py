@@ -22,7 +22,6 @@ from solvers.problems.constrained.spec import ConstrainedSpec
 from solvers.registry import register
 
 _SHAPES: dict[str, dict[str, float]] = {"pq": {"p": 0.5, "q": 2.0}, "k": {"k": 2}}
-_DOUBT = 2  # after so many iterations without a feasible point, the constraints are searched for one
 Moderate = Annotated[float, Field(ge=1e-12, le=1e12)]
 
 
@@ -33,8 +32,8 @@ class Imsg(Method):
     method: Literal["imsg"] = "imsg"
     step_rule: Annotated[int, Field(ge=1, le=2)] = 2
     """1: sₖ = `step` (Section 3.1). 2: sₖ = `step`/σ(zₖ), which ends in finitely many steps (Section 3.2)."""
-    step: Moderate = 1.0
-    """The constant of the step rule."""
+    step: Moderate | None = None
+    """The step rule's constant; by default 1, or more if the first gap to a feasible value calls for it."""
     alpha: Moderate = 1.0
     """αₖ, by which c outgrows y."""
     penalty: Annotated[float, Field(ge=0, le=1e12)] = 0.0
@@ -126,6 +125,7 @@ class Imsg(Method):
         inner = search.minimizer(problem, ctx, self.inner, self.max_boxes)
         auditor = _Auditor(problem, ctx.audit) if ctx.audit else None
         y, c, r = np.zeros(problem.inequality.size), self.penalty, self.error  # Step 0
+        step = self.step
         for k in count(1):
             sharp = Sharp(problem, scales, y, gamma * c, shape, self.feasibility)
             inner.pose(sharp)
@@ -135,7 +135,8 @@ class Imsg(Method):
                 return
             z = sharp.z(found.point.values)
             sigma = gamma * float(shape(z))
-            s = self._step_size(k, sigma, float(np.linalg.norm(z)))
+            step = step or self._step_for(inner.feasible.value - found.least, sigma)
+            s = self._step_size(step or 1.0, k, sigma, float(np.linalg.norm(z)))
             certified = found.error <= r + 1e-10 * abs(found.least)
             if not certified:
                 ctx.warn(
@@ -155,8 +156,8 @@ class Imsg(Method):
             yield Iterate(found.point.x, trace=trace, extras={"y": y * factors})
             if not z.any():  # Step 1(b)
                 return
-            if k == _DOUBT and inner.feasible.value == math.inf:
-                search.feasible_point(problem, ctx)
+            if k == 1 and inner.feasible.value == math.inf:
+                inner.offer(search.feasible_point(problem, ctx)[None])
             y, c = y - s * z, c + (self.alpha + t) * s * sigma  # Step 2, with Remark 3.3
 
     def _step_one(self, inner: Minimizer, r: float, ctx: Context) -> tuple[Found, float]:
@@ -177,12 +178,18 @@ class Imsg(Method):
                 return found, max(r, floor)
             r = max(self.delta * r, eps)  # (c)
 
-    def _step_size(self, k: int, sigma: float, norm: float) -> float:
+    def _step_for(self, gap: float, sigma: float) -> float | None:
+        """The constant with which sₖσ(zₖ) is gap/σ(zₖ), the least rise of c that could close the gap."""
+        if not (sigma and gap < math.inf):
+            return None
+        return max(1.0, gap / sigma if self.step_rule == 2 else gap / sigma**2)
+
+    def _step_size(self, step: float, k: int, sigma: float, norm: float) -> float:
         if not norm:
             return 0.0
         if self.sigma == "zero":
-            return self.step / (k * norm)
-        return self.step if self.step_rule == 1 else self.step / sigma
+            return step / (k * norm)
+        return step if self.step_rule == 1 else step / sigma
 
 
 class _Auditor:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from itertools import count
 from typing import Annotated, ClassVar, Literal
 
 import numpy as np
@@ -15,7 +16,6 @@ from solvers.inner.constrained.search import feasible_point
 from solvers.params import SpecError
 from solvers.problem import Iterate, ProblemSpec
 from solvers.problems.constrained.instance import Constrained
-from solvers.problems.constrained.named import NAMED
 from solvers.problems.constrained.spec import ConstrainedSpec
 from solvers.registry import register
 from solvers.relative import PAPER
@@ -23,6 +23,7 @@ from solvers.ruled import RuledMethod, RuleName
 from solvers.rules import Decision, Rule
 from solvers.stop import Halt, StopReason
 
+_FEW_VARIABLES = 50
 _DOUBT = 8  # after so many slow iterations, the constraints are searched for a feasible point
 
 
@@ -56,10 +57,6 @@ class Multipliers(RuledMethod):
             warnings.append(
                 f"the {self.rule} rule is applied to the gradient's norm, which no theorem covers"
             )
-        if problem.name and not NAMED[problem.name].convex:
-            warnings.append(
-                f"{problem.name} is not convex: Theorem 4 does not apply, and a solution may be local"
-            )
         return warnings
 
     def iterates(self, problem: Constrained, ctx: Context) -> Iterator[Iterate]:
@@ -69,12 +66,14 @@ class Multipliers(RuledMethod):
         rule = self.make_rule()
         auditor = _Auditor(inner, rule, ctx.audit) if ctx.audit else None
         slow = 0
-        while True:
+        for k in count(1):
             decision = rule.decide(inner.refine)  # x^{k+1}
             x, trial, penalty = inner.x, decision.trial, inner.penalty
             multipliers = inner.original(trial.point)  # λ^{k+1}
             values = problem.values(x)
             dual_value = values[0] + multipliers @ values[1:]  # (13)
+            if k.bit_count() == 1:
+                _warn_unless_convex(problem, ctx, x, multipliers)
             if auditor:
                 with ctx.off_clock():
                     auditor.step(decision, dual_value * inner.scales[0])
@@ -94,6 +93,18 @@ class Multipliers(RuledMethod):
                     auditor = auditor and _Auditor(inner, rule, auditor.audit)
             elif trial.error < math.inf and (decision.stalled or (penalty >= MAX_PENALTY and slow > 100)):
                 return
+
+
+def _warn_unless_convex(problem: Constrained, ctx: Context, x: Array, multipliers: Array) -> None:
+    if x.size > _FEW_VARIABLES:
+        return
+    with ctx.off_clock():
+        hessian = problem.hessian(x, np.concatenate([[1.0], multipliers]), ctx)
+        noise = 1e-4 * max(np.abs(hessian).max(), problem.slopes[0])
+        if np.isfinite(hessian).all() and np.linalg.eigvalsh(hessian)[0] < -noise:
+            ctx.warn(
+                "the problem is not convex, so Theorem 4 does not apply: a KKT point need not be a minimum"
+            )
 
 
 class _Auditor:
@@ -121,7 +132,7 @@ class _Auditor:
             before, value, error = self.last
             audit.check(
                 "dual ascent",
-                value + inner.penalty * trial.residual**2 - error * np.linalg.norm(x - before),
+                value + inner.penalty * trial.residual**2 - error * float(np.linalg.norm(x - before)),
                 dual_value,
                 allowance=1e-13 * (np.abs(terms) @ np.abs(x)).sum(),
                 cause="the problem is not convex",

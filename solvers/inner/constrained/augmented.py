@@ -56,7 +56,7 @@ class Augmented:
     def direction(self, x: Array, gradient: Array, free: Mask) -> Array:
         active = self.updated(x) > self._floor
         normals = (self.scales[1:, None] * self.problem.jacobian(x)[1:])[active]
-        hessian = self.problem.hessian(x, self._weights(x)) + self.penalty * normals.T @ normals
+        hessian = self.problem.hessian(x, self._weights(x), self.ctx) + self.penalty * normals.T @ normals
         return newton_direction(hessian[free][:, free], gradient[free])
 
     def refine(self, accuracy: float) -> Trial:
@@ -111,13 +111,12 @@ def solve_locally(problem: Constrained, ctx: Context, x: Array) -> Array:
     accuracy = 1e-2
     for _ in range(_LOCAL_ITERATIONS):
         before, trial = solver.x, solver.refine(accuracy)
-        settled = (
-            trial.residual <= 1e-12 and accuracy <= goal and (trial.error <= 1e3 * goal or solver.x is before)
-        )
-        if settled or problem.falls_without_bound(solver.x):
+        stationary = accuracy <= goal and (trial.error <= 1e3 * goal or solver.x is before)
+        if problem.falls_without_bound(solver.x):
+            return solver.x
+        if (stationary and trial.residual <= 1e-12) or solver.penalty >= MAX_PENALTY:
             break
-        if solver.penalty >= MAX_PENALTY:
-            return restore(problem, ctx, scales, solver.x)
         solver.advance(trial, 10.0)
         accuracy = max(min(accuracy / 10, trial.residual / 100), goal)
-    return solver.x
+    feasible = problem.infeasibility(problem.values(solver.x)) <= 1e-11
+    return solver.x if feasible else restore(problem, ctx, scales, solver.x)

@@ -13,6 +13,7 @@ from solvers.data import Array
 from solvers.formula import System
 from solvers.formula.intervals import magnitude
 from solvers.inner.constrained.sharp import Sharp
+from solvers.inner.newton import Mask
 
 _HUGE = 1e100  # stands for infinity, so that products with 0 are 0
 _ROUNDING = 1e-13  # of the sums below, relative to the size of their terms
@@ -33,7 +34,7 @@ def _times(weights: Array, low: Array, high: Array) -> tuple[Array, Array]:
     return (least - _ROUNDING * np.abs(least)).sum(axis=1), (most + _ROUNDING * np.abs(most)).sum(axis=1)
 
 
-def _flattening(jacobian: Array, radius: Array, usable: Array, signed: Array) -> Array:
+def _flattening(jacobian: Array, radius: Array, usable: Mask, signed: Mask) -> Array:
     """The multipliers that make f + λ·(h, g) flattest across each box, with those of `signed` at least 0."""
     weighted = jacobian * (radius / np.maximum(radius.max(axis=1, keepdims=True), 1e-300))[:, None]
     multipliers = np.zeros(usable.shape)

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from solvers.context import Context
 from solvers.data import Array
@@ -32,21 +33,20 @@ class BranchAndBound(Minimizer):
         self.boxes = self.rounds = 0
 
     def search(self, accuracy: float) -> float:
-        while True:
-            bound = float(self.lower.min(initial=self.best.value))
-            accuracy = max(accuracy, 1e-11 * abs(bound) if math.isfinite(bound) else 0.0)
-            level = max(self.best.value - accuracy / 2, -math.inf)
-            if self.feasible.value - accuracy <= self.best.value:
-                level = min(level, self.feasible.value - accuracy)
-            waiting = np.flatnonzero(
-                ~(self.lower >= np.nextafter(level, math.inf)) & (self.lower < self.best.value)
-            )
-            if (self.rounds and not waiting.size) or self.boxes >= self.max_boxes or not self.lower.size:
-                return bound
-            waiting = waiting if self.rounds else np.arange(1)
-            self._branch(
-                waiting[np.argsort(self.lower[waiting], kind="stable")[: max(self.batch // 2, 1)]], accuracy
-            )
+        while self.boxes < self.max_boxes and (waiting := self._waiting(accuracy)).size:
+            best_first = waiting[np.argsort(self.lower[waiting], kind="stable")]
+            self._branch(best_first[: max(self.batch // 2, 1)], accuracy)
+            if self.boxes >= self.max_boxes:  # no proof is in reach, so at least look everywhere
+                self.evolve()
+        return float(self.lower.min(initial=self.best.value))
+
+    def _waiting(self, accuracy: float) -> NDArray[np.intp]:
+        """The boxes that keep `refine` from a proof, for the best point or for the best feasible one."""
+        best, feasible = self.best.value, self.feasible.value
+        if best == math.inf or not self.rounds:
+            return np.arange(self.lower.size)
+        accuracy = max(accuracy, 1e-11 * abs(best))
+        return np.flatnonzero(self.lower < min(best - accuracy / 2, feasible - accuracy))
 
     def _cut(self, low: Array, high: Array, slopes: Array) -> tuple[Array, Array, Array]:
         """Halve each box in the variable that matters most. A single point is passed on as it is."""
@@ -63,26 +63,21 @@ class BranchAndBound(Minimizer):
             np.vstack([slopes, slopes[cut]]),
         )
 
-    def _branch(self, chosen: np.ndarray, accuracy: float) -> None:
+    def _branch(self, chosen: NDArray[np.intp], accuracy: float) -> None:
         low, high, slopes = self._cut(self.low[chosen], self.high[chosen], self.slopes[chosen])
         for _ in range(6):  # a small batch costs as much as a larger one
             if len(low) < min(_FEWEST, self.batch // 2):
                 low, high, slopes = self._cut(low, high, slopes)
         lower, slopes = lower_bounds(self.sharp, self.system, low, high)
         lower = np.maximum(lower, self.lower[chosen].min())
-        centres, best, feasible = self.box.nearest((low + high) / 2), self.best, self.feasible
+        centres, best = self.box.nearest((low + high) / 2), self.best
         self.offer(centres)
         self.boxes, self.rounds = self.boxes + len(low), self.rounds + 1
         if self.rounds == 1 or self.best.value < best.value - accuracy:
             self.descend(self.best.x)
         elif self.rounds % 8 == 0:
             self.descend(centres[lower.argmin()])
-        if (
-            self.feasible is not feasible
-            and self.sharp.scales[0]
-            and (centres == self.feasible.x).all(1).any()
-        ):
-            self.settle(self.feasible.x)
+        self.polish()
 
         kept = self.lower < self.best.value
         kept[chosen] = False

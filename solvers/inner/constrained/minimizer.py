@@ -5,15 +5,13 @@ from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import differential_evolution, minimize
 
 from solvers.context import Context
 from solvers.data import Array
 from solvers.inner.constrained.augmented import restore, solve_locally
 from solvers.inner.constrained.sharp import Sharp
 from solvers.problems.constrained.instance import Constrained
-
-_SAME = 1e-8  # a polished point replaces one that is this little better by leaning on the tolerance
 
 
 class Point(NamedTuple):
@@ -43,7 +41,7 @@ class Minimizer(ABC):
 
     def __init__(self, problem: Constrained, ctx: Context) -> None:
         self.problem, self.ctx, self.box = problem, ctx, problem.domain.closed(problem.x0)
-        self.best = self.feasible = Point(problem.x0, problem.values(problem.x0), math.inf)
+        self.best = self.feasible = self._polished = Point(problem.x0, problem.values(problem.x0), math.inf)
 
     def pose(self, sharp: Sharp) -> None:
         """Turn to a new Lagrangian with the same scales. The best feasible point keeps its value."""
@@ -76,6 +74,26 @@ class Minimizer(ABC):
         self._keep(points, values)
         return self.sharp(values)
 
+    def evolve(self) -> None:
+        """SciPy's differential evolution, then local descents."""
+        box, rng = self.box, self.ctx.rng
+        population = np.vstack([box.nearest(self.best.x), box.sample(rng, min(20 + 10 * box.n, 150))])
+        found = differential_evolution(
+            lambda columns: np.minimum(self.offer(box.nearest(columns.T)), 1e100),
+            np.column_stack([box.low, box.high]),
+            init=population,
+            integrality=box.integer,
+            maxiter=min(30 + 20 * box.n, 300),
+            tol=1e-6,
+            polish=False,
+            updating="deferred",
+            vectorized=True,
+            rng=rng,
+        )
+        for start in (population[0], population[1], found.x):
+            self.descend(box.nearest(start))
+        self.polish()
+
     def descend(self, x: Array) -> None:
         """Try the two kinds of local minimizer: one on the kink z = 0, and one off it."""
         if self.problem.domain.count < math.inf:
@@ -83,20 +101,27 @@ class Minimizer(ABC):
         if not self.sharp.scales[0]:
             self.offer(restore(self.problem, self.ctx, self.sharp.scales, x)[None])
             return
-        self.settle(x)
+        self._settle(x)
         box = self.box.through(x)
         start, limits = box.nearest(x), np.column_stack([box.low, box.high])
         options = {"maxfun": 60, "ftol": 1e-14, "gtol": 1e-10}
         self.offer(minimize(self._with_slope, start, jac=True, bounds=limits, options=options).x[None])
 
-    def settle(self, x: Array) -> None:
-        x = solve_locally(self.problem, self.ctx, x)
-        value, values = float(self.offer(x[None])[0]), self.problem.values(x)
-        if (
-            value <= self.feasible.value + _SAME * max(abs(value), 1.0) < math.inf
-            and self.problem.functions.smooth
-        ):
-            self.feasible = self.feasible if self.sharp.z(values).any() else Point(x, values, value)
+    def _settle(self, x: Array) -> None:
+        """A KKT point also replaces a feasible point that is better only by leaning on the tolerance."""
+        problem, sharp = self.problem, self.sharp
+        x = solve_locally(problem, self.ctx, x)
+        value, values = float(self.offer(x[None])[0]), problem.values(x)
+        if problem.functions.smooth and value < math.inf and not sharp.z(values).any():
+            price = np.abs(problem.estimate_multipliers(x) * sharp.scales[0] / sharp.scales[1:]).sum()
+            if value <= self.feasible.value + 2 * price * sharp.feasibility + 1e-13 * abs(value):
+                self.feasible = self._polished = Point(x, values, value)
+
+    def polish(self) -> None:
+        """Make the best feasible point a KKT point."""
+        if self.feasible is not self._polished and self.feasible.value < math.inf and self.sharp.scales[0]:
+            self._settle(self.feasible.x)
+            self._polished = self.feasible
 
     def _with_slope(self, x: Array) -> tuple[float, Array]:
         """The Lagrangian and its gradient, for which σ is differenced."""

@@ -1,10 +1,10 @@
 """The global minimizers, which one suits a problem, and what they prove about it."""
 
 import math
+from abc import abstractmethod
 from typing import Literal
 
 import numpy as np
-from scipy.optimize import differential_evolution
 
 from solvers.context import Context
 from solvers.data import Array
@@ -21,53 +21,42 @@ SearchName = Literal["enumeration", "branch_and_bound", "differential_evolution"
 MAX_ENUMERATED = 100_000
 _SMALL_CONTINUOUS, _SMALL_VARIABLES, _SMALL_CONSTRAINTS, _SMALL_OPERATIONS = 6, 40, 30, 2_000
 _EXACT_PENALTY = 1e9
-_CHUNK = 1_024
 
 
-class Enumeration(Minimizer):
-    """Tries every point of a finite set, so its error is 0."""
+class _OnePass(Minimizer):
+    """Searches each subproblem once, whatever the accuracy."""
 
-    def search(self, accuracy: float) -> float:
-        if not self.finished:
-            count = int(self.box.count)
-            for first in range(0, count, _CHUNK):
-                self.offer(self.box.listed(np.arange(first, min(first + _CHUNK, count))))
-            self.finished = True
-        return self.best.value
+    bound: float | None
 
     def pose(self, sharp: Sharp) -> None:
         super().pose(sharp)
-        self.finished = False
-
-
-class Evolution(Enumeration):
-    """SciPy's differential evolution, then local descents. It proves nothing."""
+        self.bound = None
 
     def search(self, accuracy: float) -> float:
-        if not self.finished:
-            box, rng = self.box, self.ctx.rng
-            population = np.vstack([box.nearest(self.best.x), box.sample(rng, min(20 + 10 * box.n, 150))])
-            found = differential_evolution(
-                self._energies,
-                np.column_stack([box.low, box.high]),
-                init=population,
-                integrality=box.integer,
-                maxiter=min(30 + 20 * box.n, 300),
-                tol=1e-6,
-                polish=False,
-                updating="deferred",
-                vectorized=True,
-                rng=rng,
-            )
-            for start in (population[0], population[1], found.x):
-                self.descend(box.nearest(start))
-            if self.feasible.value < math.inf and self.sharp.scales[0]:
-                self.settle(self.feasible.x)
-            self.finished = True
-        return -math.inf
+        if self.bound is None:
+            self.bound = self.run()
+        return self.bound
 
-    def _energies(self, columns: Array) -> Array:
-        return np.minimum(self.offer(self.box.nearest(columns.T)), 1e100)
+    @abstractmethod
+    def run(self) -> float: ...
+
+
+class Enumeration(_OnePass):
+    """Tries every point of a finite set, so its error is 0."""
+
+    def run(self) -> float:
+        count, chunk = int(self.box.count), 512 if isinstance(self.problem.functions, System) else 16
+        for first in range(0, count, chunk):
+            self.offer(self.box.listed(np.arange(first, min(first + chunk, count))))
+        return self.best.value
+
+
+class Evolution(_OnePass):
+    """For everything else. It proves nothing."""
+
+    def run(self) -> float:
+        self.evolve()
+        return -math.inf
 
 
 def enumerable(domain: Domain) -> bool:

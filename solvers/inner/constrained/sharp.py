@@ -31,7 +31,7 @@ class NormPower:
         least, most = _norm(near), _norm(far)
         ratio = np.clip(most, 1e-100, 1.0) ** (self.p - 1) * np.maximum(least, 1.0) ** (self.q - 1)
         radius, length = c * np.minimum(ratio, 1e100), _norm(u)
-        shrink = np.where(length > radius, radius / length, 1.0)
+        shrink = np.minimum(radius, length) / np.maximum(length, 1e-300)
         return u * shrink[:, None], np.maximum(radius - length, 0.0) * least
 
 

@@ -20,7 +20,7 @@ def _size(function: Function, x: Array) -> int:
 
 
 class Callables:
-    """The interface of `solvers.formula.System`, without enclosures. No callable is tried outside the box."""
+    """Values and a Jacobian, like `solvers.formula.System`. No callable is tried outside the box."""
 
     smooth = True
 
@@ -35,7 +35,7 @@ class Callables:
             return np.array([self.values(row) for row in x])
         return np.concatenate([function(x) for function in self.functions])
 
-    def _differences(self, function: Function, x: Array, relative_step: float) -> Array:
+    def differences(self, function: Function, x: Array, relative_step: float) -> Array:
         """The slopes at x of parabolas through three points, which are moved inward near a bound."""
         low, high = self.domain.low, self.domain.high
         steps = np.minimum(relative_step * np.maximum(np.abs(x), 0.1), (high - low) / 2)
@@ -53,8 +53,4 @@ class Callables:
         return slopes
 
     def jacobian(self, x: Array) -> Array:
-        return self._differences(self.values, x, 1e-5)
-
-    def weighted_hessian(self, x: Array, weights: Array) -> Array:
-        hessian = self._differences(lambda point: weights @ self.jacobian(point), x, 1e-3)
-        return (hessian + hessian.T) / 2
+        return self.differences(self.values, x, 1e-5)

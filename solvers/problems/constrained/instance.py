@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.optimize import nnls
 
+from solvers.context import Context
 from solvers.data import Array
 from solvers.formula import System
 from solvers.problem import Iterate, Problem, Solution, Work
@@ -15,6 +16,7 @@ from solvers.problems.constrained.domain import Domain
 from solvers.stop import StopReason
 
 _PROBES = 8
+_MANY_BOUNDS = 200
 _STEEPEST = 1e150  # stands for an infinite slope, so that a multiplier of 0 cancels it
 _ORDINARY = 100.0  # functions whose slopes are within this factor of 1 are not rescaled
 
@@ -60,11 +62,21 @@ class Constrained(Problem):
 
     def jacobian(self, x: Array) -> Array:
         self.work.count += 1
-        return self.functions.jacobian(x).clip(-_STEEPEST, _STEEPEST)
+        jacobian = self.functions.jacobian(x)
+        return np.where(np.isinf(jacobian), _STEEPEST * np.sign(jacobian), jacobian)
 
-    def hessian(self, x: Array, weights: Array) -> Array:
-        self.work.count += x.size
-        return self.functions.weighted_hessian(x, weights)
+    def hessian(self, x: Array, weights: Array, ctx: Context) -> Array:
+        """Of the weighted sum of the functions."""
+        if isinstance(self.functions, System):
+            self.work.count += x.size
+            return self.functions.weighted_hessian(x, weights)
+
+        def gradient(point: Array) -> Array:
+            ctx.tick(0)
+            return weights @ self.jacobian(point)
+
+        hessian = self.functions.differences(gradient, x, 1e-3)
+        return (hessian + hessian.T) / 2
 
     def shortfall(self, values: Array) -> Array:
         """(h, max(g, 0)), which is 0 where x is feasible."""
@@ -86,13 +98,19 @@ class Constrained(Problem):
     def kkt(self, x: Array, multipliers: Array) -> float:
         """The worst of stationarity, complementarity and infeasibility; infinite where there is no gradient."""
         values, jacobian = self.values(x), self.jacobian(x)
+        low, high, size = self.domain.low, self.domain.high, self.size(values[0])
         scale = np.maximum(np.abs(jacobian[0]), min(self.slopes[0], 1.0))
-        gradient = (jacobian[0] + multipliers @ jacobian[1:]) / scale
-        room = np.minimum(self.domain.high - self.domain.low, 1.0)
-        room[room == 0] = 1.0
-        stationarity = np.clip(gradient, (x - self.domain.high) / room, (x - self.domain.low) / room)
+        gradient = jacobian[0] + multipliers @ jacobian[1:]
+        # A bound or an inequality balances a slope only if it is near, and reaching it would gain little.
+        room = np.where(high > low, np.minimum(high - low, 1.0), 1.0)
+        distance = np.where(gradient > 0, x - low, high - x) * np.maximum(1 / room, np.abs(gradient) / size)
+        stationarity = np.minimum(np.abs(gradient) / scale, distance)
         pull = multipliers * (np.abs(jacobian[1:]) / scale).max(axis=1)
-        slackness = np.minimum(pull, -values[1:] / self.units[1:])[self.inequality]
+        units = np.maximum(
+            self.units[1:], np.minimum(np.abs(jacobian[1:]).max(axis=1), self.slopes[1:]) * self.reach
+        )
+        slack = np.maximum(-values[1:], 0.0) * np.maximum(1 / units, multipliers / size)
+        slackness = np.minimum(pull, slack)[self.inequality]
         worst = float(np.abs(np.concatenate([stationarity, slackness])).max())
         return float(np.maximum(self.infeasibility(values), math.inf if math.isnan(worst) else worst))
 
@@ -103,17 +121,19 @@ class Constrained(Problem):
             return np.zeros(m)
         size, norms = np.abs(jacobian[0]).max(), np.abs(jacobian[1:]).max(axis=1)
         norms[norms == 0] = 1.0
-        normals, axes = jacobian[1:] / norms[:, None], np.eye(x.size)
+        below, above = self.domain.high - x, x - self.domain.low
+        held = np.minimum(below, above) == 0
+        free = ~held if held.sum() > _MANY_BOUNDS else np.ones_like(held)  # then their signs go unchecked
+        normals, axes = jacobian[1:, free] / norms[:, None], np.eye(int(free.sum()))
         slack = np.where(self.inequality, np.maximum(-values[1:], 0.0) / norms, 0.0)
         rows = np.vstack([normals, -normals[~self.inequality], axes, -axes])
-        slacks = np.concatenate([slack, slack[~self.inequality], self.domain.high - x, x - self.domain.low])
+        slacks = np.concatenate([slack, slack[~self.inequality], below[free], above[free]])
         near = slacks < 1e-2 * self.reach
         weights = np.zeros(len(rows))
         if near.any():
-            right = np.concatenate([-jacobian[0] / size, np.zeros(near.sum())])
-            weights[near] = nnls(
-                np.vstack([rows[near].T, np.diag(slacks[near])]), right, maxiter=50 * len(rows)
-            )[0]
+            matrix = np.vstack([rows[near].T, np.diag(slacks[near])])
+            right = np.concatenate([-jacobian[0, free] / size, np.zeros(near.sum())])
+            weights[near] = nnls(matrix, right, maxiter=50 * len(rows))[0]
         equalities = m - int(self.inequality.sum())
         weights[:equalities] -= weights[m : m + equalities]
         return weights[:m] * size / norms
@@ -142,8 +162,17 @@ class Constrained(Problem):
         return bool((np.abs(self.shortfall(values)) <= rounding).all())
 
     def diagnose(self, point: Iterate, metrics: Mapping[str, float]) -> StopReason | None:
-        unbounded = not self.domain.bounded and self.falls_without_bound(point.x)
-        return StopReason.UNBOUNDED if unbounded else None
+        x, domain = point.x, self.domain
+        if not domain.bounded and self.falls_without_bound(x):
+            return StopReason.UNBOUNDED
+        if not self.smooth:
+            return None
+        gradient = self.jacobian(x)[0]  # one that has blown up marks the edge of where f is defined
+        steep = np.abs(gradient) > 1e12 * self.slopes[0]
+        beyond = self.values(domain.nearest(x - 1e-9 * np.sign(gradient) * steep))[0]
+        if beyond == -math.inf and metrics["violation"] <= 1e-6:
+            return StopReason.UNBOUNDED
+        return StopReason.DIVERGED if math.isnan(beyond) else None
 
     def solution(self, point: Iterate) -> Solution:
         arrays: dict[str, Any] = {"multipliers": self._multipliers(point)} if self.smooth else {}

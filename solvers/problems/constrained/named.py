@@ -16,7 +16,6 @@ class Named(NamedTuple):
     equalities: tuple[str, ...] = ()
     inequalities: tuple[str, ...] = ()
     integers: tuple[int, ...] = ()
-    convex: bool = False
 
 
 NAMED = {
@@ -40,7 +39,6 @@ NAMED = {
         [2, 2],
         equalities=("x[0] - 2*x[1] + 1",),
         inequalities=("x[0]**2/4 + x[1]**2 - 1",),
-        convex=True,
     ),
     "hs15": Named(
         "100*(x[1] - x[0]**2)**2 + (1 - x[0])**2",
@@ -53,14 +51,12 @@ NAMED = {
         [(2, 50), (-50, 50)],
         [-1, -1],
         inequalities=("10 - 10*x[0] + x[1]",),
-        convex=True,
     ),
     "hs22": Named(
         "(x[0] - 2)**2 + (x[1] - 1)**2",
         [_WIDE] * 2,
         [2, 2],
         inequalities=("x[0] + x[1] - 2", "x[0]**2 - x[1]"),
-        convex=True,
     ),
     "hs29": Named(
         "-x[0]*x[1]*x[2]", [_WIDE] * 3, [1, 1, 1], inequalities=("x[0]**2 + 2*x[1]**2 + 4*x[2]**2 - 48",)
@@ -70,7 +66,6 @@ NAMED = {
         [(0, 10)] * 3,
         [0.5] * 3,
         inequalities=("x[0] + x[1] + 2*x[2] - 3",),
-        convex=True,
     ),
     "hs39": Named(
         "-x[0]", [_WIDE] * 4, [2] * 4, equalities=("x[1] - x[0]**3 - x[2]**2", "x[0]**2 - x[1] - x[3]**2")
@@ -84,7 +79,6 @@ NAMED = {
             "x[0]**2 + 2*x[1]**2 + x[2]**2 + 2*x[3]**2 - x[0] - x[3] - 10",
             "2*x[0]**2 + x[1]**2 + x[2]**2 + 2*x[0] - x[1] - x[3] - 5",
         ),
-        convex=True,
     ),
     "hs71": Named(
         "x[0]*x[3]*(x[0] + x[1] + x[2]) + x[2]",

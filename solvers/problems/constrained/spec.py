@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from solvers.data import Array, Dataset, DataShape
 from solvers.formula import MAX_LENGTH, MAX_VARIABLES, Formula, FormulaText, System
@@ -20,10 +20,14 @@ from solvers.problems.constrained.named import NAMED
 from solvers.registry import register
 
 MAX_CONSTRAINTS = 1_000
+_LARGEST = 1e100
+_OPEN = 1e20
 _PARTS = ("objective", "equalities", "inequalities")
 
 Formulas = Annotated[list[FormulaText], Field(max_length=MAX_CONSTRAINTS)]
-Point = Annotated[list[float], Field(min_length=1, max_length=MAX_VARIABLES)]
+Point = Annotated[
+    list[Annotated[float, Field(ge=-_LARGEST, le=_LARGEST)]], Field(min_length=1, max_length=MAX_VARIABLES)
+]
 Bound = Annotated[list[float | None], Field(min_length=2, max_length=2)]
 
 
@@ -45,7 +49,7 @@ class ConstrainedSpec(ProblemSpec):
     inequalities: Formulas | None = None
     """Formulas that must be at most 0."""
     bounds: Annotated[list[Bound], Field(min_length=1, max_length=MAX_VARIABLES)] | None = None
-    """[low, high] for each variable; null leaves a side open."""
+    """[low, high] for each variable; null, or a bound beyond ±1e20, leaves a side open."""
     integers: Annotated[list[Annotated[int, Field(ge=0)]], Field(max_length=MAX_VARIABLES)] | None = None
     """The indices of the variables that take whole values. Each needs both bounds."""
     points: Annotated[list[Point], Field(min_length=1, max_length=100_000)] | None = None
@@ -80,7 +84,7 @@ class ConstrainedSpec(ProblemSpec):
 
     @field_validator("bounds", mode="before")
     @classmethod
-    def _open_ends(cls, bounds: Any, info: Any) -> Any:
+    def _open_ends(cls, bounds: Any, info: ValidationInfo) -> Any:
         if not ((info.context or {}).get("local") and isinstance(bounds, list | tuple)):
             return bounds
         return [
@@ -119,9 +123,11 @@ class ConstrainedSpec(ProblemSpec):
         if max(self._field("integers") or [0]) >= n:
             raise SpecError("integers", f"holds indices of variables, from 0 to {n - 1}")
         domain = self.domain()
-        for i in np.flatnonzero(~(domain.low <= domain.high)):
+        for i in np.flatnonzero(
+            ~(np.maximum(domain.low, -_LARGEST) <= np.minimum(domain.high, _LARGEST))
+        ).tolist():
             raise SpecError(f"bounds.{i}", f"holds no {'whole ' if domain.integer[i] else ''}number")
-        for i in np.flatnonzero(domain.integer & ~(np.maximum(-domain.low, domain.high) <= 2**52)):
+        for i in np.flatnonzero(domain.integer & ~(np.maximum(-domain.low, domain.high) <= 2**52)).tolist():
             raise SpecError("bounds", f"the integer variable x[{i}] needs both bounds, within ±2^52")
         return self
 
@@ -161,7 +167,7 @@ class ConstrainedSpec(ProblemSpec):
             points = np.array(self.points)
             return Domain(points.min(axis=0), points.max(axis=0), integer, points)
         low, high = np.array(self._field("bounds") or [[None, None]] * self.size, dtype=np.float64).T
-        low, high = np.fmax(low, -math.inf), np.fmin(high, math.inf)
+        low, high = np.where(low > -_OPEN, low, -math.inf), np.where(high < _OPEN, high, math.inf)
         return Domain(np.where(integer, np.ceil(low), low), np.where(integer, np.floor(high), high), integer)
 
     def stop_metrics(self) -> tuple[str, ...]:
@@ -197,5 +203,6 @@ class ConstrainedSpec(ProblemSpec):
                 functions.smooth, equalities = self._outline[1], sum(functions.sizes[1 : 1 + equalities])
             else:
                 functions = self._system(domain.n)
+                functions.differentiate()
             x0 = next((x for x in starts if np.isfinite(functions.values(x)).all()), starts[0])
             return Constrained(functions, equalities, domain, x0, proven_lower_bound)
