@@ -44,7 +44,9 @@ class DescentAuditor:
         audit, L, after = self.audit, self.lipschitz, x + t * d
         with self.ctx.off_clock():
             (gradient, doubt), length = self._gradient(x), _norm(d)
-            audit.check("descent direction", gradient @ d, -slope, allowance=doubt * length, cause=self.fault)
+            audit.check(
+                "descent direction", gradient.dot(d), -slope, allowance=doubt * length, cause=self.fault
+            )
             old, new = self.problem.value(x), self.problem.value(after)
             if beta is not None:  # IRG (5.2)
                 gain, cause = beta * t * slope, "the gradient may not be that of the objective"

@@ -12,7 +12,7 @@ from solvers.inner.subproblem import PROXIMAL
 from solvers.method import Method
 from solvers.params import Fraction, Positive, SpecError
 from solvers.problem import Problem, ProblemSpec
-from solvers.problems.smooth import NO_GRADIENT, Smooth, SmoothSpec
+from solvers.problems.smooth import Smooth, SmoothSpec
 from solvers.ruled import RuledMethod
 
 _BETA, _GAMMA, _DECAY, _NOISE = 0.7, 0.5, 0.5, 0.5
@@ -62,7 +62,6 @@ class GradientMethod(Method):
                 raise SpecError(
                     "step", f"a {rule} step needs step_size or lipschitz; backtracking needs neither"
                 )
-            warnings += [] if problem.has_gradient else [NO_GRADIENT]
         else:
             PROXIMAL.find(problem.kind, self.inner or self.default_inner)
             self._refuse(("lipschitz",), "is 1/lam for a Moreau envelope; give lam")
@@ -96,6 +95,7 @@ class GradientMethod(Method):
             prox = PROXIMAL.find(problem.kind, self.inner or self.default_inner)(problem, ctx, lam, rescale)
             schedule = Schedule(self.step_size or lam, decay) if self.step_size or decay else None
             return EnvelopeWalk(prox, ctx, lam, schedule)
+        problem.caution(ctx)
         L = self.lipschitz or problem.lipschitz
         steps: Backtracking | Schedule
         if self.step_rule(L) == "backtracking":

@@ -27,7 +27,7 @@ _FLOOR_STEPS = 64  # between two estimates of the rounding floor
 
 
 def _decade(size: Array | float) -> Array:
-    return 10.0 ** np.round(np.log10(size))
+    return np.power(10.0, np.round(np.log10(size)))
 
 
 @kernel

@@ -15,7 +15,6 @@ from solvers.context import Context
 from solvers.data import Array
 from solvers.inner.normal_equations import NormalEquations
 from solvers.kernels import kernel
-from solvers.problems.lad import complementarity
 
 _TO_BOUNDARY = 0.9995
 
@@ -55,10 +54,6 @@ class InteriorPoint:
     @property
     def mu(self) -> float:
         return float(self.alpha @ self.u + self.beta @ self.v) / (2 * self.u.size)
-
-    def gap(self) -> float:
-        """The duality gap, if the equations in y hold."""
-        return complementarity(self.residual, self.y)
 
     def step(self) -> float:
         """One iteration. It returns the dual step, which is 0 if the direction is not finite."""

@@ -15,8 +15,12 @@ from solvers.operators import Dense, Operator, Sparse
 
 Solve = Callable[[Array], Array]
 
-_DENSE_COLUMNS = 2_500  # up to here AᵀDA is a dense matrix, even if A is not
+MAX_DENSE_COLUMNS = 5_000
+"""The most columns of a sparse A whose AᵀDA may be held as a dense matrix, if it would fill in anyway."""
+_DENSE_COLUMNS = 2_500  # up to here it is dense whatever the fill
+_FEW_COLUMNS = 500  # and up to here even if it is larger than A
 _SPARSE_ENTRIES = 3e7  # the most in a sparse AᵀDA, and in its factor
+_SPARSE_OPERATIONS = 1e9  # the most in a sparse factorization
 _BLOCK_ENTRIES = 2**15  # a block of rows stays in the cache
 _SHIFTS = (1e-15, 1e-13, 1e-10, 1e-7)  # relative to the diagonal
 
@@ -39,7 +43,8 @@ def _factors_sparsely(matrix: sparse.csc_array) -> bool:
     pattern = sparse.csr_array(abs(matrix).T @ abs(matrix) + sparse.eye_array(matrix.shape[1]))
     place = np.argsort(reverse_cuthill_mckee(pattern, symmetric_mode=True))
     leftmost = np.minimum.reduceat(place[pattern.indices], pattern.indptr[:-1])
-    return bool((place - leftmost).sum(dtype=np.float64) <= _SPARSE_ENTRIES)
+    widths = (place - leftmost).astype(np.float64)
+    return bool(widths.sum() <= _SPARSE_ENTRIES and widths @ widths <= _SPARSE_OPERATIONS)
 
 
 class NormalEquations:
@@ -47,8 +52,11 @@ class NormalEquations:
 
     def __init__(self, A: Operator) -> None:
         self.A, (m, n) = A, A.shape
-        self.small = A.matrix is not None and n <= max(_DENSE_COLUMNS, m if isinstance(A, Dense) else 0)
+        widest = max(m, _FEW_COLUMNS) if isinstance(A, Dense) else min(max(m, _FEW_COLUMNS), _DENSE_COLUMNS)
+        self.small = A.matrix is not None and n <= widest
         self.direct = self.small or (isinstance(A, Sparse) and _factors_sparsely(A.matrix))
+        if not self.direct and A.matrix is not None and n <= min(m / 3, MAX_DENSE_COLUMNS):
+            self.small = self.direct = True
         self.reciprocal_condition = 0.0
         """Of the latest Cholesky factorization, with the diagonal scaled to 1."""
 

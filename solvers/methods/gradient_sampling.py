@@ -17,7 +17,7 @@ from solvers.method import Method
 from solvers.methods.irg import PAPER
 from solvers.params import Fraction, Positive, SpecError
 from solvers.problem import Iterate, ProblemSpec
-from solvers.problems.smooth import NO_GRADIENT, Smooth, SmoothSpec
+from solvers.problems.smooth import Smooth, SmoothSpec
 from solvers.registry import register
 from solvers.stop import Halt, StopReason
 
@@ -56,6 +56,7 @@ class GradientSampling(Method):
     source = f"Burke, Lewis and Overton's method, as stated in {PAPER}, §4"
 
     def iterates(self, problem: Smooth, ctx: Context) -> Iterator[Iterate]:
+        problem.caution(ctx)
         x, eps, radius = problem.start().x, self.eps, self.radius
         n, m = x.size, self.samples or 2 * x.size
         steps = Backtracking(problem, ctx, self.beta, self.gamma, 1.0, problem.value(x))
@@ -100,7 +101,6 @@ class GradientSampling(Method):
                 "method",
                 f"gradient_sampling takes n³ operations a step, so at most {_MOST_VARIABLES} variables",
             )
-        warnings = [] if problem.has_gradient else [NO_GRADIENT]
         if self.samples and self.samples <= problem.size:
-            warnings.append(f"the convergence theorems need at least n + 1 = {problem.size + 1} samples")
-        return warnings
+            return [f"the convergence theorems need at least n + 1 = {problem.size + 1} samples"]
+        return []

@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 from scipy import sparse
 
 from solvers.data import Array, Dataset, DataShape
+from solvers.inner.normal_equations import MAX_DENSE_COLUMNS
 from solvers.operators import Dense, MatrixFree, Operator, Sparse, as_operator, frozen
 from solvers.problem import Iterate, Problem, Solution
 from solvers.problems.lad_dual import NullSpace
@@ -32,6 +33,11 @@ def typical(values: Array) -> float:
     return float(np.median(sizes)) if sizes.size else 0.0
 
 
+def _factor_bytes(m: int, n: int, dense: bool) -> int:
+    """The most that a factorization of A holds."""
+    return 8 * (min(m, n) * n if dense else min(n, MAX_DENSE_COLUMNS) ** 2)
+
+
 class Lad(Problem):
     """The multiplier y is a subgradient of ‖·‖₁ at b − Ax.
 
@@ -50,7 +56,10 @@ class Lad(Problem):
         level: float = 0.0,
     ) -> None:
         self.A, self.b, self.names, self.centres, self.level = A, frozen(b), names, centres, level
-        self.work, self.nbytes = A.work, A.nbytes + self.b.nbytes + 8 * min(*A.shape, 2_500) * A.shape[1]
+        self.work, self.nbytes = (
+            A.work,
+            A.nbytes + self.b.nbytes + _factor_bytes(*A.shape, isinstance(A, Dense)),
+        )
         self.size = float(np.abs(b).sum())
 
     def start(self) -> Iterate:
@@ -150,8 +159,7 @@ class LadSpec(MatrixSpec):
         m, n = self.size(shape)
         if self.density:
             shape = DataShape(m, n, math.ceil(self.density * m * n), sparse=True)
-        side = min(n, 2_500) if shape and shape.sparse else min(m, n)
-        return super().memory(shape) + 48 * side**2
+        return super().memory(shape) + 4 * _factor_bytes(m, n, not (shape and shape.sparse))
 
     def _generate(self, seed: int) -> Dataset:
         m, n = self.size()

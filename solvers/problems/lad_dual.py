@@ -14,18 +14,27 @@ from solvers.operators import Dense, Operator
 
 _EPS = float(np.finfo(np.float64).eps)
 _BLOCK_ENTRIES = 2**20
+_NARROW, _OPERATIONS = 500, 2e9
 _ROUNDS = 12
 _FEASIBLE = 1e-14
 
 
-def whitening(A: Dense, ctx: Context) -> Array:
+def can_whiten(A: Operator) -> bool:
+    """A sparse matrix can if it is narrow, since its rows are expanded a block at a time."""
+    m, n = A.shape
+    return isinstance(A, Dense) or (A.matrix is not None and n <= _NARROW and m * n * n <= _OPERATIONS)
+
+
+def whitening(A: Operator, ctx: Context) -> Array:
     """W such that the columns of AW are an orthonormal basis of A's range. A zero column gets a zero row."""
     (m, n), norms = A.shape, A.column_norms()
+    assert norms is not None
     scales = np.divide(1, norms, out=np.zeros(n), where=norms > 0)
     rows, triangle = max(_BLOCK_ENTRIES // n, 4 * n), np.zeros((0, n))
     for first in range(0, m, rows):
         ctx.tick(0)
-        triangle = np.vstack([triangle, A.matrix[first : first + rows] * scales])
+        block = A.matrix[first : first + rows]
+        triangle = np.vstack([triangle, (block if isinstance(A, Dense) else block.toarray()) * scales])
         if len(triangle) > n:
             triangle = qr(triangle, mode="raw", overwrite_a=True, check_finite=False)[1]
     try:
@@ -42,7 +51,7 @@ class NullSpace:
 
     def __init__(self, A: Operator) -> None:
         self.A, self.trivial = A, False
-        if isinstance(A, Dense):
+        if can_whiten(A):
             W = whitening(A, Context())
             self.solve = lambda v: W @ (v @ W)
             self.trivial = W.shape[1] == A.shape[0]

@@ -19,7 +19,6 @@ from solvers.registry import register
 from solvers.stop import StopReason
 
 MAX_VARIABLES = 1_000_000
-NO_GRADIENT = "no gradient was given, so gradient_norm is estimated by fourth-order differences"
 _COMPLEX_STEP = 1e-40
 _ABYSS = 1e15  # f counts as unbounded once it is this many times its scale at the start below zero
 
@@ -45,6 +44,13 @@ class Smooth(Problem):
 
     def start(self) -> Iterate:
         return Iterate(self.x0.copy())
+
+    def caution(self, ctx: Context) -> None:
+        """Warn of whatever weakens the certificate."""
+        if self.function.gradient is None:
+            ctx.warn("no gradient was given, so gradient_norm is estimated by fourth-order differences")
+        if self.function.kinked:
+            ctx.warn("the objective has abs, min or max; at a kink, gradient_norm need not tend to 0")
 
     def value(self, x: Array) -> float:
         self.work.count += 1
@@ -234,7 +240,7 @@ class SmoothSpec(ProblemSpec):
             return STANDARD[self.function].function
         if self.objective is not None:
             formula = Formula(self.objective, n)
-            return Function(formula.value, formula.gradient, formula.hessian)
+            return Function(formula.value, formula.gradient, formula.hessian, kinked=not formula.smooth)
         return Function(
             guarded("objective", self.value, ()),
             self.gradient and guarded("gradient", self.gradient, (n,)),

@@ -49,6 +49,8 @@ class Function:
     """The gradient takes complex points."""
     bandwidth: int | None = None
     """The number of the Hessian's diagonals below the main one, if that is fixed."""
+    kinked: bool = False
+    """It may have points without a gradient."""
 
 
 @dataclass(frozen=True)

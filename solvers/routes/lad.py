@@ -1,7 +1,7 @@
 """`auto` for LAD: reweighted least squares for a start, interior point steps, then a jump to the vertex."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import suppress
 
 import numpy as np
@@ -12,15 +12,17 @@ from solvers.data import Array
 from solvers.inner.lad_interior import InteriorPoint
 from solvers.inner.normal_equations import NormalEquations
 from solvers.methods.auto import route
-from solvers.operators import Dense, Operator
+from solvers.operators import Dense, MatrixFree, Operator
 from solvers.problem import Iterate
 from solvers.problems.lad import Lad, complementarity, typical
-from solvers.problems.lad_dual import whitening
+from solvers.problems.lad_dual import can_whiten, whitening
 
 _REWEIGHTINGS = 3
 _STEPS = 200
 _WELL_CONDITIONED = 1e-7  # of AᵀA
 _NEAR = 1e-4  # the relative gap from which the optimal vertex may be guessed
+_SOLVED = 1e-9  # a second start is not worth trying below this relative gap
+_OUTLYING = 30.0  # a mean residual this many times the median one is due to gross outliers
 _ROUNDING = 1e-15
 
 
@@ -31,7 +33,7 @@ class _IllConditioned(Exception):
 @route("lad")
 def lad(problem: Lad, ctx: Context) -> Iterator[Iterate]:
     A, b = problem.A, problem.b
-    if not isinstance(A, Dense):
+    if not can_whiten(A):
         yield from _solve(A, b, ctx)
         return
     if A.shape[0] > A.shape[1]:
@@ -41,9 +43,13 @@ def lad(problem: Lad, ctx: Context) -> Iterator[Iterate]:
     W = whitening(A, ctx)
     if not W.size:
         return
-    basis = Dense(A.matrix @ W, "C")
-    basis.work = A.work
-    A.work.count += W.shape[1]
+    basis: Operator
+    if isinstance(A, Dense):
+        basis = Dense(A.matrix @ W, "C")
+        basis.work = A.work
+        A.work.count += W.shape[1]
+    else:
+        basis = MatrixFree((b.size, W.shape[1]), lambda x: A.matvec(W @ x), lambda y: A.rmatvec(y) @ W)
     if W.shape[1] == b.size:  # every b is fitted exactly
         x = problem.start().x
         for _ in range(3):
@@ -60,7 +66,7 @@ def _solve(A: Operator, b: Array, ctx: Context, least_condition: float = 0.0) ->
     x, residual, size = np.zeros(A.shape[1]), b, float(np.abs(b).sum())
     for _ in range(_REWEIGHTINGS):
         ctx.tick()
-        mu = typical(residual) or 1.0
+        mu = _spread(residual, b)
         weights = 1 / (mu + np.hypot(mu, residual))
         x = x + normal.factor(weights, 0.0, ctx)(A.rmatvec(weights * residual))
         if normal.reciprocal_condition < least_condition:
@@ -68,24 +74,44 @@ def _solve(A: Operator, b: Array, ctx: Context, least_condition: float = 0.0) ->
         residual = b - A.matvec(x)
         if np.abs(residual).sum() <= 1e-6 * size:  # perhaps an exact fit
             yield Iterate(x, np.zeros_like(b))
-    state = InteriorPoint(normal, b, x, typical(residual) or 1.0, ctx)
-    best, lowest, infeasible = None, math.inf, 1.0
+    # Where most rows are fitted exactly, the median may start the path too near its end.
+    for mu in (_spread(residual, b), float(np.abs(residual).mean()) or 1.0):
+        if (yield from _interior(InteriorPoint(normal, b, x, mu, ctx), ctx.tol or 0.0)) < _SOLVED:
+            return
+
+
+def _spread(residual: Array, b: Array) -> float:
+    """The median size of the residuals that are more than rounding error."""
+    return typical(residual[np.abs(residual) > 1e-9 * typical(b)]) or typical(residual) or 1.0
+
+
+def _interior(state: InteriorPoint, tol: float) -> Generator[Iterate, None, float]:
+    """Follow the central path, and return the relative gap reached.
+
+    Gross outliers swell the objective until a poor x has a small relative gap, so gaps here discount them.
+    """
+    A, b = state.A, state.b
+    ordinary, floor = _OUTLYING * b.size * state.mu, 1e-2 * b.size * typical(b)
+    best, last, lowest, infeasible = None, None, math.inf, 1.0
     for _ in range(_STEPS):
         step = state.step()
         infeasible *= 1 - step  # the share of the first violation of Aᵀy = 0 that is left
         objective = float(np.abs(state.residual).sum())
-        gap = (state.gap() + infeasible * objective) / max(objective, _ROUNDING * size)
+        scale = max(min(objective, ordinary), _ROUNDING * floor)
+        gap = 2 * b.size * state.mu / scale + infeasible
         point = Iterate(state.x, state.y, {"barrier": state.mu, "step_size": step})
         if gap < _NEAR and isinstance(A, Dense) and (vertex := _vertex(A, b, state)):
             yield vertex
-            return
+            return 0.0
         if gap < lowest:
             best, lowest = point, gap
-        yield point
-        if not step or state.mu * b.size < _ROUNDING * max(objective, 1e-2 * size):
+        if objective <= ordinary or gap <= tol:
+            yield (last := point)
+        if not step or state.mu * b.size < _ROUNDING * max(scale, floor):
             break
-    if best and best is not point:
+    if best and best is not last:
         yield best
+    return lowest
 
 
 def _vertex(A: Dense, b: Array, state: InteriorPoint) -> Iterate | None:

@@ -7,13 +7,12 @@ from solvers.context import Context
 from solvers.inner.quasi_newton import descend
 from solvers.methods.auto import route
 from solvers.problem import Iterate
-from solvers.problems.smooth import NO_GRADIENT, Smooth
+from solvers.problems.smooth import Smooth
 
 
 @route("smooth")
 def smooth(problem: Smooth, ctx: Context) -> Iterator[Iterate]:
-    if problem.function.gradient is None:
-        ctx.warn(NO_GRADIENT)
+    problem.caution(ctx)
     for point, t in descend(problem, ctx, problem.start().x):
         known = {"objective": point.value, "gradient_norm": math.sqrt(point.gradient.dot(point.gradient))}
         yield Iterate(point.x, trace={"step_size": t}, estimates=known)

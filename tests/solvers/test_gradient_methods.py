@@ -184,6 +184,10 @@ def test_a_callable_needs_no_gradient(method):
     assert any("no gradient was given" in warning for warning in result.warnings)
 
 
+def test_a_formula_with_kinks_warns():
+    assert "at a kink" in solve(formula("abs(x[0])", 1), "gd", {"max_iterations": 3}).warnings[0]
+
+
 def test_auto_takes_quasi_newton_steps_on_a_callable():
     problem = {"kind": "smooth", "objective": rosen, "gradient": rosen_der, "x0": np.zeros(30)}
     result = solve(problem, "auto", {"tol": 1e-9, "max_iterations": 300})

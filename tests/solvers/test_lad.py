@@ -302,10 +302,18 @@ def test_auto_ends_certified(seed, m, n, design, noise, spread, scale, intercept
     certified(lad(form(A), b, intercept=intercept), "auto", TIGHT)
 
 
-def test_a_polynomial_fit_is_certified():
+@pytest.mark.parametrize("outlier", [1e4, 1e9, 1e15])
+def test_the_size_of_an_outlier_does_not_move_autos_fit(outlier):
+    A, b = gaussian(11, 300, 8)
+    fits = [certified(lad(A, np.append(first, b[1:])), "auto", TIGHT).x for first in (50, outlier)]
+    assert fits[1] == pytest.approx(fits[0], abs=1e-5)
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
+def test_a_polynomial_fit_is_certified(form):
     t, rng = np.linspace(0, 1, 300), np.random.default_rng(0)
     b = np.sin(9 * t) + 0.1 * rng.standard_cauchy(300)
-    result = certified(lad(np.vander(t, 11), b), "auto", TIGHT)
+    result = certified(lad(form(np.vander(t, 11)), b), "auto", TIGHT)
     best = optimum(np.polynomial.chebyshev.chebvander(2 * t - 1, 10), b)
     assert result.metrics["objective"] == pytest.approx(best, rel=1e-8)
 
