@@ -20,6 +20,7 @@ from solvers.problems.lad_dual import can_whiten, whitening
 _REWEIGHTINGS = 3
 _STEPS = 200
 _WELL_CONDITIONED = 1e-7  # of AᵀA
+_SMALL_BASIS = 2**18  # entries that may be stored even though A is sparse
 _NEAR = 1e-4  # the relative gap from which the optimal vertex may be guessed
 _SOLVED = 1e-9  # a second start is not worth trying below this relative gap
 _OUTLYING = 30.0  # a mean residual this many times the median one is due to gross outliers
@@ -44,7 +45,7 @@ def lad(problem: Lad, ctx: Context) -> Iterator[Iterate]:
     if not W.size:
         return
     basis: Operator
-    if isinstance(A, Dense):
+    if isinstance(A, Dense) or b.size * W.shape[1] <= _SMALL_BASIS:
         basis = Dense(A.matrix @ W, "C")
         basis.work = A.work
         A.work.count += W.shape[1]

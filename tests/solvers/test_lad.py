@@ -310,7 +310,9 @@ def test_the_size_of_an_outlier_does_not_move_autos_fit(outlier):
 
 
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
-def test_a_polynomial_fit_is_certified(form):
+@pytest.mark.parametrize("stored", [0, 10**6], ids=["matrix-free basis", "stored basis"])
+def test_a_polynomial_fit_is_certified(monkeypatch, form, stored):
+    monkeypatch.setattr("solvers.routes.lad._SMALL_BASIS", stored)
     t, rng = np.linspace(0, 1, 300), np.random.default_rng(0)
     b = np.sin(9 * t) + 0.1 * rng.standard_cauchy(300)
     result = certified(lad(form(np.vander(t, 11)), b), "auto", TIGHT)
