@@ -143,7 +143,7 @@ def _point(solution: Solution) -> dict[str, Any]:
     return point | {name: value for name, value in described.items() if value is not None}
 
 
-def _named(solution: Solution, array: str) -> tuple[list[str], list[float]]:
+def _named(solution: Solution, array: str) -> tuple[list[object], list[float]]:
     """A table of coefficients is not complete without its intercept."""
     values = solution.arrays[array].ravel().tolist()
     names = [f"{array}[{index}]" for index in range(len(values))]
