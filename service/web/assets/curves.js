@@ -39,7 +39,8 @@ export class Curves {
     signal.addEventListener("abort", () => window.Plotly?.purge(this.#chart));
     this.signal = signal;
     // The chart is first drawn before its page is shown, and so before it has a size.
-    new ResizeObserver(() => this.#chart.data && this.#chart.offsetWidth && Plotly.Plots.resize(this.#chart)).observe(this.#chart);
+    const chart = this.#chart;
+    new ResizeObserver(() => chart.data && chart.offsetWidth && Plotly.Plots.resize(chart)).observe(chart);
   }
 
   async show(runs) {
@@ -85,7 +86,8 @@ export class Curves {
       line: { width: 2, color: COLOURS[index % 7], dash: DASHES[Math.floor(index / 7) % 4] },
       hovertemplate: "%{y:.4~g} at %{x:.6~g}",
     }));
-    const positive = data.some(({ y }) => y.some((value) => value > 0)) && !data.some(({ y }) => y.some((value) => value < 0));
+    const values = data.flatMap(({ y }) => y);
+    const positive = values.some((value) => value > 0) && !values.some((value) => value < 0);
     return Plotly.react(this.#chart, data, this.#layout(positive), {
       displaylogo: false,
       modeBarButtons: [["zoom2d", "pan2d", "zoomOut2d", "autoScale2d"]],
@@ -97,7 +99,7 @@ export class Curves {
     const style = getComputedStyle(document.documentElement);
     const [ink, line, card] = ["--ink", "--line", "--card"].map((name) => style.getPropertyValue(name));
     const axis = (name, log) => ({
-      title: { text: escape(words(name)) },
+      title: { text: escape(words(name)), standoff: 14 },
       type: log ? "log" : "linear",
       exponentformat: log ? "power" : "e",
       minexponent: log ? 1 : 6,
@@ -111,7 +113,7 @@ export class Curves {
       yaxis: axis(y, scale !== "linear" && positive),
       showlegend: true,
       legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
-      margin: { l: 70, r: 10, t: 35, b: 45 },
+      margin: { l: 90, r: 10, t: 35, b: 45 },
       font: { color: ink, family: style.fontFamily, size: 13 },
       paper_bgcolor: card,
       plot_bgcolor: card,

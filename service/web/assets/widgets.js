@@ -56,9 +56,15 @@ export function table(columns, rows, kind) {
 export function laidOut({ title, columns, rows, notes }) {
   const first = columns[0].key === "problem" ? 1 : 0;
   const headers = columns.slice(first).map(({ header, align }) => (align === "right" ? ">" : "") + header);
-  const lines = rows.flatMap((cells, index) =>
-    first && cells[0] !== rows[index - 1]?.[0] ? [cells[0], cells.slice(first)] : [cells.slice(first)],
-  );
+  const cell = (text, index) => {
+    const [, value, qualifier] = /^(.*?)( (?:± |\[|\(R²).*)?$/s.exec(text);
+    const isName = columns[index].align === "left" && columns[index].key !== "rate";
+    return qualifier && !isName ? [value, h("small", {}, qualifier)] : text;
+  };
+  const lines = rows.flatMap((cells, index) => {
+    const line = cells.map(cell).slice(first);
+    return first && cells[0] !== rows[index - 1]?.[0] ? [cells[0], line] : [line];
+  });
   return card(first ? null : title, table(headers, lines, "numbers"), notes.map((note) => soft(note)));
 }
 

@@ -30,6 +30,14 @@ function choice(entry, name, options, placeholder) {
   return select(all, chosen, (values) => setValues(entry, name, values ? JSON.parse(values) : []));
 }
 
+/** A dataset has its own size. */
+function clearGenerator(entry, form) {
+  for (const name of ["m", "n", "s", "size"]) {
+    setValues(entry, name, []);
+    for (const element of form.querySelectorAll(`[data-path$=".${name}"]`)) element.value = "";
+  }
+}
+
 function control(entry, name, schema, datasets) {
   const types = (schema.anyOf ?? [schema]).filter(({ type }) => type !== "null");
   const [first] = types;
@@ -37,7 +45,9 @@ function control(entry, name, schema, datasets) {
   const set = (read) => (text) => setValues(entry, name, text === undefined ? [] : read(text));
   if (name === "dataset") {
     const options = datasets.map(({ id, name: file, rows, columns }) => [id, `${file} (${number(rows)} × ${number(columns)})`]);
-    return choice(entry, name, options, "none");
+    const element = choice(entry, name, options, "none");
+    element.addEventListener("change", () => entry.dataset && clearGenerator(entry, element.closest(".entry")));
+    return element;
   }
   const values = first.type === "boolean" ? [true, false] : (first.enum ?? ("const" in first && [first.const]));
   if (values) return choice(entry, name, values.map((value) => [value]), usual ? `default (${usual})` : "default");

@@ -13,8 +13,7 @@ function preset({ name, title, description, source }) {
     go(["experiments", id, "reproduction"]);
   };
   const actions = row(button("Run quick", start("quick"), { class: "primary" }), button("Run full", start("full")));
-  actions.append(push(), h("code", { class: "soft" }, name));
-  return card(title, h("p", {}, description), soft(source), actions);
+  return card(title, h("code", {}, name), h("p", {}, description), soft(source), actions);
 }
 
 export async function papersPage() {
