@@ -60,8 +60,8 @@ def refusal(error: ServiceError) -> Response:
 
 def install(app: FastAPI) -> None:
     @app.exception_handler(ServiceError)
-    async def refused(_: Request, error: ServiceError) -> Response:
-        if error.status >= 500:
+    async def refused(request: Request, error: ServiceError) -> Response:
+        if error.status >= 500 and request.scope["path"] != "/readyz":  # a probe asks again and again
             log.warning("%s", error)
         return refusal(error)
 

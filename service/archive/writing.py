@@ -19,7 +19,7 @@ def dump(store: Store, experiment_id: str, file: IO[bytes]) -> None:
             experiment=layout.ExperimentEntry(**dict(experiment)),
             datasets=[layout.DatasetEntry(id=info.id, name=info.name, report=info.report) for info in used],
         )
-        archive.writestr(layout.MANIFEST, manifest.model_dump_json(indent=1))
+        archive.writestr(layout.MANIFEST, manifest.model_dump_json())
         started = []
         with archive.open(layout.RUNS, "w", force_zip64=True) as lines:
             for position, run in enumerate(runs.each(db, experiment_id)):
