@@ -145,7 +145,7 @@ def measure(
         samples.append(outcome.seconds)
         if len(samples) >= repeats or sum(samples) > _REPEAT_SECONDS:
             return replace(timing, samples=tuple(samples))
-        if isinstance(method, Peer) and method.tolerance is None and outcome.iterations:
+        if isinstance(method, Peer) and method.tolerance is None and outcome.iterations > 1:
             found = join(chunk.columns for chunk in chunks if isinstance(chunk, Chunk))["requested_error"][-1]
             method = method.model_copy(update={"tolerance": float(found)})
             rule = rule.model_copy(update={"max_seconds": 2 * cap})  # a repeat is not lost to noise

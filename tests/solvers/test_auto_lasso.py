@@ -170,6 +170,23 @@ def test_the_intercept_and_scaling_agree_with_scikit_learn(m, n, share, store, s
     assert result.intercept == pytest.approx(reference.intercept_ * 0.01 / m, abs=1e-5)
 
 
+@pytest.mark.parametrize("store", [np.asarray, sparse.csc_array])
+def test_constant_columns_leave_only_the_intercept(store):
+    b = gaussian(0, 30, 1)[1]
+    result = lasso(store(np.full((30, 40), 0.1)), b, intercept=True)
+    assert (result.stop_reason, result.x.any()) == ("converged", False)
+    assert result.intercept == pytest.approx(b.mean())
+
+
+@pytest.mark.parametrize("store", [np.asarray, sparse.csc_array])
+def test_a_tall_correlated_design_takes_few_rounds(store):
+    A, b = gaussian(1, 1500, 60)
+    A = np.cumsum(A, axis=1)
+    result = lasso(store(np.column_stack([A, A[:, :10], np.zeros(1500)])), b, gamma=1.0)
+    assert (result.stop_reason, result.iterations <= 4) == ("converged", True)
+    np.testing.assert_allclose(result.x[:60] + np.pad(result.x[60:70], (0, 50)), lars(A, b, 1.0), atol=1e-7)
+
+
 def test_a_large_sparse_design_agrees_with_coordinate_descent():
     _, problem = load_problem({"kind": "lasso", "m": 3000, "n": 9000, "density": 2e-3, "gamma_ratio": 0.2})
     A, b = problem.A.matrix.copy(), problem.b.copy()

@@ -12,7 +12,7 @@ from solvers.data import Array
 from solvers.routes.lasso import kernels
 from solvers.routes.lasso.columns import Columns
 
-_CALL = 30_000  # the interpreter's cost of one sweep
+_CALL = 60_000  # the interpreter's cost of one sweep
 _BRISK = 0.45  # while sweeps contract by this factor, momentum would only slow them
 _ROUNDING = 1e-13
 
@@ -64,10 +64,10 @@ class Descent:
         kernels.extrapolate(self.x, self.ahead, momentum)
         kernels.extrapolate(self.r, self.ahead_r, momentum)
 
-    def sweeps_to(self, goal: float) -> float:
-        """How many more sweeps reach the goal, at the rate of the latter half of those so far."""
+    @property
+    def pace(self) -> float:
+        """By how much a sweep lowers the violation's logarithm, over the latter half of those so far."""
         middle = (self.sweeps + 1) // 2
-        if self.violation <= goal:
+        if self.sweeps < 2 or not self.history[-1]:
             return 0.0
-        gained = math.log(self.history[middle] / self.violation)
-        return (self.sweeps - middle) * math.log(self.violation / goal) / gained if gained else math.inf
+        return math.log(self.history[middle] / self.history[-1]) / (self.sweeps - middle)

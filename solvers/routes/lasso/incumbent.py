@@ -27,9 +27,9 @@ class Incumbent:
 
     def examine(self) -> None:
         """One pass over A. `scores` are the correlations' sizes, and infinite on the support."""
-        correlation = self.A.rmatvec(self.r)
+        correlation = self.correlation = self.A.rmatvec(self.r)
         inside = correlation[self.support] - self.gamma * np.sign(self.x[self.support])
-        self.scores = np.abs(correlation, out=correlation)
+        self.scores = np.abs(correlation)
         self.largest = float(self.scores.max())
         error = max(self.largest - self.gamma, float(np.abs(inside).max(initial=0.0)))
         self.violation = error / self.gamma if error else 0.0

@@ -1,40 +1,48 @@
 """The route for a dense or sparse A: solve on the columns that matter, check them all, and repeat.
 
 Rounds start with coordinate descent at a falling penalty. Once its observed rate makes it dearer than
-factorizing, they use the interior-point method, or pivots if few columns are to enter.
+factorizing, they use the interior-point method, or pivots if few columns are to enter. A tall A is first
+replaced by a triangular factor of AᵀA.
 """
 
 import math
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.linalg import solve_triangular
 
 from solvers.operators import Dense
 from solvers.problem import Iterate
+from solvers.problems.lasso import Lasso
 from solvers.routes.lasso.columns import SPARSE_LOSS, Columns
 from solvers.routes.lasso.descent import Descent
 from solvers.routes.lasso.incumbent import Incumbent
 from solvers.routes.lasso.interior import interior, interior_cost
 from solvers.routes.lasso.pivoting import pivot, pivot_cost
+from solvers.routes.lasso.systems import cholesky
 
 _FALL = 0.3  # of the largest correlation: the next round's penalty
 _ROUGH = 0.1  # the violation to which a higher penalty's problem is solved
 _LOOK, _REPORT = 8, 512  # sweeps between two forecasts, and between two iterates
+_TALL = 4  # rows a column
 _PATIENCE = 4  # rounds without progress
 
 
 class Rounds:
-    def __init__(self, best: Incumbent) -> None:
-        self.best, self.gamma = best, best.gamma
+    """An iterable of iterates, which ends when the violation is `enough` or rounds no longer help."""
+
+    def __init__(self, best: Incumbent, enough: float = 0.0) -> None:
+        self.best, self.gamma, self.enough = best, best.gamma, enough
         self.m, self.n = best.A.shape
         self.pass_cost = best.A.matrix.size * (1 if isinstance(best.A, Dense) else SPARSE_LOSS)
+        self.crowded = self.m / 2  # the support beyond which a lower penalty makes descent slower
         self.level = math.inf  # the penalty of the latest round
         self.spent = 0.0  # on coordinate descent
-        self.factorizing = False
+        self.pace = math.inf  # by how much a sweep of the latest round lowered the violation's logarithm
+        self.factorizing, self.compressible = False, _TALL * self.n <= self.m
         self.hasty = False  # the latest round took up nearly all of its columns, and easily
 
     def __iter__(self) -> Iterator[Iterate]:
-        """Ends when rounds no longer help."""
         best, violation, value, idle = self.best, math.inf, math.inf, 0
         while True:
             best.ctx.tick(0)
@@ -42,7 +50,7 @@ class Rounds:
             better = best.violation < 0.7 * violation or best.value < value * (1 - 1e-13)
             violation, value = min(violation, best.violation), min(value, best.value)
             idle = 0 if better or self.level > self.gamma else idle + 1
-            if idle > _PATIENCE or not best.violation > 0:
+            if idle > _PATIENCE or not best.violation > self.enough:
                 return
             yield from self._factorize() if self.factorizing else self._descend()
 
@@ -52,37 +60,44 @@ class Rounds:
         if self.hasty:
             extra = self.n if 16 * size > self.n else 4 * extra
         fallen = min(_FALL * best.largest, 0.8 * self.level)
-        level = self.level = self.gamma if self.hasty and extra == self.n else max(self.gamma, fallen)
+        level = self.level = self.gamma if extra >= self.n else max(self.gamma, fallen)
         last = level == self.gamma
         violation = best.violation if last else best.largest / level - 1
         columns = best.working_set(extra, level * (1 - min(0.05 + 2 * violation, 0.3)))
+        if not columns.size:  # what seemed correlated was rounding error in constant columns
+            return
+        final = best.goal()
+        if self._worth_compressing(columns, math.log(1 + best.violation / final) / self.pace):
+            yield self._compress()
+            return
         descent = Descent(columns, level * columns.scale, best.within(columns), best.r)
 
         # Accuracy far beyond what the columns outside violate would be lost when they enter.
-        scores, final = best.scores[columns.index], best.goal()
+        scores = best.scores[columns.index]
         outside = float(scores[scores < np.inf].max(initial=0.0)) / level - 1
-        enough = max(min(0.1 * outside, _ROUGH), 1e-3 * min(violation, 1.0))
-        alternative = self._factorizing_cost(columns) * (1 if last else 2)
+        useful = max(min(0.1 * outside, _ROUGH), 1e-3 * min(violation, 1.0))
+        alternative = self._factorizing_cost(columns) * (1 if last else min(2, self.n / columns.size))
         while descent.violation > (final if last else _ROUGH):
-            if descent.violation <= enough and descent.sweeps * descent.cost > 2 * self.pass_cost and last:
+            if descent.violation <= useful and descent.sweeps * descent.cost > 2 * self.pass_cost and last:
                 break
             descent.sweep()
             self.spent += descent.cost
-            if descent.sweeps % _LOOK == 0:
+            if descent.sweeps % _LOOK == 0 and descent.violation > final:
                 self.factorizing = self._too_dear(descent, final, alternative)
                 if self.factorizing or descent.stuck:
                     break
             if descent.sweeps % _REPORT == 0:
                 yield best.offer(columns, descent.x, trusted=True)
+        self.pace = descent.pace or self.pace
         brief = descent.sweeps <= 4  # the residual has had no time to drift
         point = best.offer(columns, descent.x, descent.r if brief else None, trusted=True)
-        self.hasty = brief and 4 * self.n <= self.m and best.support.size > size + 0.8 * extra
+        self.hasty = brief and self.compressible and best.support.size > size + 0.8 * extra
         yield point
 
     def _too_dear(self, descent: Descent, goal: float, alternative: float) -> bool:
         """Whether descent is expected to cost more than the alternative, or already has."""
-        sweeps = descent.sweeps_to(goal)
-        if 2 * np.count_nonzero(descent.x) > self.m:  # it slows down as the support approaches m
+        sweeps = math.log(descent.violation / goal) / descent.pace if descent.pace else math.inf
+        if np.count_nonzero(descent.x) > self.crowded:
             sweeps *= math.sqrt(self.level / self.gamma)
         return self.spent > alternative * (0.02 if sweeps * descent.cost > alternative else 1.0)
 
@@ -90,12 +105,40 @@ class Rounds:
         """Infinite if a sparse A's factors would outgrow it."""
         return interior_cost(columns) if columns.fits(min(columns.size, self.m)) else math.inf
 
+    def _worth_compressing(self, columns: Columns, sweeps: float) -> bool:
+        """Whether AᵀA costs less than so many sweeps of a growing set, which memory slows on a tall A."""
+        if not (self.compressible and columns.fits(self.n)):
+            return False
+        whole = self.n / columns.size
+        growth = min(np.count_nonzero(self.best.scores > self.gamma) / columns.size, 3.0)
+        return bool(columns.square_cost(columns.size) * whole**2 < 4 * sweeps * growth * columns.cost)
+
+    def _compress(self) -> Iterate:
+        """Solve the problem with R for A and R⁻ᵀAᵀb for b, where RᵀR = AᵀA. It has the same solutions."""
+        best, columns = self.best, self.best.working_set(self.n)
+        self.compressible, self.factorizing, self.level = False, True, self.gamma
+        gram = columns.gram()
+        L = np.tril(cholesky(gram.copy))
+        x = best.within(columns)
+        # Aᵀb = AᵀAx + Aᵀr, and the last term is known from the latest pass.
+        b = x @ L + solve_triangular(L, best.correlation[columns.index] * columns.scale, lower=True)
+        small = Incumbent(Lasso(Dense(L.T / columns.scale), b, self.gamma), best.ctx)
+        rounds = Rounds(small, best.goal())
+        rounds.crowded = self.crowded
+        for _ in rounds:
+            pass
+        best.A.work.count += small.A.work.count * columns.size**2 / (self.m * self.n)
+        return best.offer(columns, small.x / columns.scale)
+
     def _factorize(self) -> Iterator[Iterate]:
         best, size = self.best, self.best.support.size
         near = self.level == self.gamma and best.violation < 1
         entering = int(np.count_nonzero(best.scores > self.gamma)) - size
-        extra = 50 + min(3 * entering + size // 4 if near else 2 * size, 2 * self.m)
+        extra = 50 + min(3 * entering + size // 4 if near else self.n, 2 * size, 2 * self.m)
         columns = best.working_set(self.n if size + extra > 0.75 * self.n else extra)
+        if 3 * columns.size > self.n and self._worth_compressing(columns, math.inf):
+            yield self._compress()
+            return
         self.level, cost = self.gamma, self._factorizing_cost(columns)
         if cost == math.inf:
             self.factorizing = False
@@ -103,7 +146,7 @@ class Rounds:
             return
         w, x, goal = self.gamma * columns.scale, best.within(columns), best.goal() / 100
         affordable = cost / pivot_cost(columns, size)
-        if near and 4 * (entering + max(size - self.m, 0)) < affordable and columns.fits(size):
+        if 4 * (entering + max(size - self.m, 0)) < affordable and columns.fits(size):
             x, optimal = pivot(columns, best.b, w, x, goal, int(affordable))
             yield best.offer(columns, x)
             if optimal:
