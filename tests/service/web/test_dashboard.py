@@ -166,3 +166,11 @@ def test_a_token_opens_the_dashboard(page, tmp_path):
         page.keyboard.press("Enter")
         expect(page.get_by_role("region", name="State")).to_contain_text("not ready")
         page.close()
+
+
+def test_the_api_reference_works_offline_under_its_content_policy(page, api_url):
+    page.goto(f"{api_url}/docs")
+    page.get_by_text("/v1/cluster", exact=True).click()
+    press(page, "Try it out")
+    press(page, "Execute")
+    expect(page.locator(".live-responses-table")).to_contain_text("in_flight")
