@@ -4,6 +4,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
+from scipy.sparse.linalg import aslinearoperator
 
 
 def planted(seed=0, m=12, n=24, s=3):
@@ -62,3 +63,35 @@ def _nuclear_by_splitting(Q, c, A, b, gamma, rows):
         if np.abs(step).max() < 1e-10:
             return x @ Q @ x / 2 + c @ x + gamma * np.linalg.norm(x.reshape(rows, -1), "nuc")
     raise AssertionError("the reference solver did not converge")
+
+
+def awkward(seed):
+    """A feasible problem entry of random family, shape, rank, correlation, scales, sparsity and storage."""
+    rng = np.random.default_rng(seed)
+    m, n = rng.integers(1, 40), rng.integers(1, 60)
+    A = rng.standard_normal((m, n))
+    match rng.integers(6):
+        case 0:
+            rank = rng.integers(1, min(m, n) + 1)
+            A = rng.standard_normal((m, rank)) @ A[:rank]
+        case 1:
+            A = 0.1 * A + rng.standard_normal((m, 1))
+        case 2:
+            A = rng.integers(-1, 2, (m, n)).astype(float)
+        case 3:
+            A = A[:, rng.integers(n, size=n)] * (rng.random((m, n)) < 0.4)
+    A = A * 10.0 ** (rng.choice([0, 0, 1, 3]) * rng.uniform(-1, 1, n))
+    A = A * 10.0 ** (rng.choice([0, 0, 4]) * rng.uniform(-1, 1, (m, 1)) + rng.choice([0, -6, 6]))
+    unit = 10.0 ** rng.choice([0, -8, 8])
+    x = unit * rng.random(n) * (rng.random(n) < rng.choice([0.1, 0.3, 1]))
+    x[0] += unit * (not x.any())
+    store = [np.asarray, np.asarray, sparse.csr_array, aslinearoperator][rng.integers(4)]
+    g = rng.choice(["basis_pursuit", "basis_pursuit", "l1", "box", "simplex", "nuclear"])
+    if g == "basis_pursuit":
+        return {"kind": g, "A": store(A), "b": A @ (x * rng.choice([-1, 1], n))}
+    B = rng.standard_normal((rng.choice([2 * n, n // 2]), n)) / np.sqrt(n)
+    c = rng.standard_normal(n) if g in ("box", "simplex") else rng.standard_normal(len(B)) @ B
+    fields = {"box": {"upper": unit}, "simplex": {"total": x.sum()}}.get(
+        g, {"gamma": 10 ** rng.uniform(-2, 1)}
+    )
+    return {"kind": "composite", "g": g, "A": store(A), "b": A @ x, "Q": B.T @ B / unit, "c": c, **fields}

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import LinAlgError, svd
 
 from solvers.context import Context
 from solvers.data import Array
@@ -112,15 +114,17 @@ def _whitening(A: Operator, weights: Array) -> tuple[Any, float]:
     m, n = A.shape
     if isinstance(A, Dense):
         A.work.count += 4 * min(m, n)
-        U, values, _ = np.linalg.svd(weights[:, None] * A.matrix, full_matrices=False)
-        kept = values > 1e-13 * values[0]
-        if kept.any():
-            return (U[:, kept] / values[kept]).T * weights, 1.0
+        with suppress(LinAlgError):
+            U, values, _ = svd(weights[:, None] * A.matrix, full_matrices=False, overwrite_a=True)
+            kept = values > 1e-13 * values[0]
+            if kept.any():
+                return (U[:, kept] / values[kept]).T * weights, 1.0
     elif m <= _WHITENED_ROWS:
         squares, U = np.linalg.eigh([weights * A.matvec(A.rmatvec(e)) for e in np.diag(weights)])
         if squares[-1] > 0:
             values = np.sqrt(np.maximum(squares, 1e-14 * squares[-1]))
-            return (U / values).T * weights, float(values[-1] / values[squares > 1e-14 * squares[-1]][0])
+            condition = float(values[-1] / values[squares > 1e-14 * squares[-1]][0])
+            return (U / values).T * weights, max(condition / 100, 1.0)  # the worst case is rarely met
     return sparse.diags_array(weights), 1.0
 
 

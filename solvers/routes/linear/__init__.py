@@ -17,6 +17,7 @@ from solvers.problems.linear import LinearlyConstrained
 from solvers.problems.regularizers import Nuclear
 from solvers.routes.linear.greedy import pursue
 from solvers.routes.linear.interior import InteriorPoint
+from solvers.routes.linear.newton import newton_multipliers
 from solvers.routes.linear.primal_dual import primal_dual
 
 _ROUNDING = 1e-13  # a kkt that no further stage would improve
@@ -25,7 +26,7 @@ _FACTORED = 2048  # the largest dense factor that is made of data which are not 
 
 @route("basis_pursuit")
 def basis_pursuit(problem: BasisPursuit, ctx: Context) -> Iterator[Iterate]:
-    if _may_factorize(problem.A):
+    if problem.b.any() and _may_factorize(problem.A):
         point = None
         for point in pursue(problem, ctx):
             yield point
@@ -37,13 +38,19 @@ def basis_pursuit(problem: BasisPursuit, ctx: Context) -> Iterator[Iterate]:
 @route("composite")
 def composite(problem: LinearlyConstrained, ctx: Context) -> Iterator[Iterate]:
     m, n = problem.A.shape
+    if not problem.b.any() and problem.evaluate(problem.start())["kkt"] <= _ROUNDING:
+        return
     if _suits_interior_point(problem):
         program = prepare(problem, ctx, rescale=True, whiten=m > n)
         if (yield from _interior(problem, program, ctx)) <= 1e3 * _ROUNDING:
             return
     program = prepare(problem, ctx, rescale=True, whiten=True)
-    for x, y in primal_dual(program, ctx, program.start, 0 * program.b):
-        yield program.iterate(x, y, {})
+    x, y = program.start, 0 * program.b
+    if problem.f.diagonal().any():
+        for x, y in newton_multipliers(program, ctx):
+            yield program.iterate(x, y, {})
+    for point in primal_dual(program, ctx, x, y):
+        yield program.iterate(*point, {})
 
 
 def _suits_interior_point(problem: LinearlyConstrained) -> bool:

@@ -91,12 +91,14 @@ def pursue(problem: BasisPursuit, ctx: Context) -> Iterator[Iterate]:
     """Yield a sparse solution of Ax = b if one is found, and again with a multiplier if it proves optimal."""
     A, b = problem.A, problem.b
     x = _sparse_solution(A, b, ctx)
-    if x is None:
+    if x is None or not x.any():
         return
     yield Iterate(x, np.zeros_like(b))
     basis = Basis(A)
     support = np.flatnonzero(x)
-    if basis.extend(support).size == support.size:
+    for part in np.array_split(support, 1 + _ROUNDS * support.size // (min(A.shape) + _ROUNDS)):
+        basis.extend(part)  # in parts, which keeps the temporaries small
+    if basis.chosen.size == support.size:
         x = x.copy()
         x[basis.chosen] = basis.refine(x[basis.chosen], b)
         if (y := _multiplier(basis, -np.sign(x[basis.chosen]), ctx)) is not None:

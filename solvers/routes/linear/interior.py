@@ -67,6 +67,7 @@ class InteriorPoint:
             centring = min(float(((w + primal * dw) * (z + dual * dz)).mean()) / mu, 1.0) ** 3
             dx, dy, dw, dz = self._direction(system, d, centring * mu - w * z - dw * dz)
             primal, dual = self._lengths(dw, dz, _TO_BOUNDARY)
+            del system  # its factors would otherwise outlive the making of the next
             if not (max(primal, dual) > _SHORTEST and np.isfinite(dx).all() and np.isfinite(dy).all()):
                 return
             self.x, self.w = self.x + primal * dx, w + primal * dw

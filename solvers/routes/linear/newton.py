@@ -1,0 +1,24 @@
+"""The augmented Lagrangian method with Newton-CG steps and a growing penalty, for a Q that is not zero."""
+
+from collections.abc import Iterator
+
+from solvers.context import Context
+from solvers.data import Array
+from solvers.inner.linear.newton import Newton
+from solvers.inner.linear.program import Program
+from solvers.problems.linear import length
+
+_ITERATIONS, _STEPS = 60, 30  # past these, Newton's method is not paying its way
+_EASY, _LARGEST = 5, 1e4  # steps in a subproblem; the penalty
+
+
+def newton_multipliers(program: Program, ctx: Context) -> Iterator[tuple[Array, Array]]:
+    inner = Newton(program, 1.0, ctx)
+    for _ in range(_ITERATIONS):
+        before = length(inner.residual)
+        inner.minimize(0.01 * min(inner.beta * before**2, inner.gap), _STEPS)
+        y, after = inner.y + inner.beta * inner.residual, length(inner.residual)
+        yield inner.x, y
+        if after > before / 10 and inner.steps <= _EASY and inner.beta < _LARGEST:
+            inner = Newton(program, 4 * inner.beta, ctx, like=inner)
+        inner.pose(y)
