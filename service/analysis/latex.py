@@ -13,7 +13,8 @@ _PREAMBLE = r"""\documentclass{article}
 \usepackage{booktabs,graphicx,longtable}
 \pagestyle{empty}
 \begin{document}"""
-_SHRINK = r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%"
+_SHRINK = r"""\providecommand{\resizebox}[3]{#3}% with graphicx, a table that is too wide shrinks
+\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%"""
 
 _LETTERS = dict(zip("ßøØłŁıæÆœŒ", ["ss", "o", "O", "l", "L", "i", "ae", "AE", "oe", "OE"], strict=True))
 _TEXT = {
@@ -112,7 +113,7 @@ def _body(table: Table) -> list[str]:
     return lines
 
 
-def _table(table: Table, remarks: Sequence[str], standalone: bool) -> list[str]:
+def _table(table: Table, remarks: Sequence[str]) -> list[str]:
     alignment = "".join(column.align[0] for column in table.columns)
     header = [
         r"\toprule",
@@ -126,14 +127,14 @@ def _table(table: Table, remarks: Sequence[str], standalone: bool) -> list[str]:
         heads = [*header, r"\endfirsthead", *header, r"\endhead"]
         return [*start, *heads, *_body(table), r"\bottomrule", r"\end{longtable}}", *notes]
     grid = [rf"\begin{{tabular}}{{{alignment}}}", *header, *_body(table), r"\bottomrule", r"\end{tabular}"]
-    if standalone:
-        grid = [_SHRINK, *grid, "}"]
     return [
         r"\begin{table}[htbp]",
         r"\centering\small",
         caption,
         r"\smallskip",
+        _SHRINK,
         *grid,
+        "}",
         *notes,
         r"\end{table}",
     ]
@@ -144,5 +145,5 @@ def to_latex(tables: Sequence[Table], warnings: Sequence[str] = (), standalone: 
     long = any(len(table.rows) > _FLOAT_ROWS for table in tables)
     lines = [_PREAMBLE if standalone else rf"% Needs \usepackage{{booktabs{',longtable' if long else ''}}}"]
     for table in tables:
-        lines += _table(table, [*table.notes, *(warnings if table is tables[0] else ())], standalone)
+        lines += _table(table, [*table.notes, *(warnings if table is tables[0] else ())])
     return "\n".join([*lines, *[r"\end{document}"] * standalone]) + "\n"

@@ -73,7 +73,7 @@ def _by_problem(results: Results, chosen: Sequence[str]) -> Table:
         notes += _speedup_notes(results, rows)
     if "rate" in keys:
         notes.append(
-            "Rate: the stopping metric goes as ρ^k (linear) or k^−p (power), fitted to the median run."
+            "Rate: the stopping metric goes as ρᵏ (linear) or k⁻ᵖ (power), fitted to the median run."
         )
     return Table(
         title=", ".join(each.name or each.id for each in results.experiments),

@@ -60,6 +60,11 @@ class Case:
         values = self.trace(solver).get(name, np.empty(0))
         return values[~np.isnan(values)]
 
+    def last(self, solver: str, name: str) -> float:
+        """The last recorded value of a trace column; NaN if there is none."""
+        values = self.column(solver, name)
+        return float(values[-1]) if values.size else np.nan
+
 
 class Finding(NamedTuple):
     held: bool
@@ -82,7 +87,7 @@ def judge(
     if len(findings) > 1:
         details.insert(0, f"True on {len(findings) - len(failures)} of {len(findings)} instances.")
     if len(shown) > _EXAMPLES:
-        details.append(f"And {len(shown) - _EXAMPLES} more like these.")
+        details.append(f"And {len(shown) - _EXAMPLES} more.")
     evidence = " ".join(details) or "The instances that it is about have not been run here."
     return Claim(statement=statement, where=where, verdict=verdict, evidence=evidence, timed=timed)
 

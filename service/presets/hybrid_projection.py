@@ -42,9 +42,7 @@ def _scales_by(case: Case, solver: str, factor: float) -> Finding:
     ratios = norms[1:] / norms[:-1]
     if not ratios.size:
         return Finding(False, "it made no step")
-    detail = (
-        f"factors from {ratios.min():.6f} to {ratios.max():.6f}, and the run is {outcome(case.runs[solver])}"
-    )
+    detail = f"factors from {ratios.min():.6f} to {ratios.max():.6f}, and the run ends: {outcome(case.runs[solver])}"
     return Finding(bool(np.allclose(ratios, factor, rtol=1e-9)), detail)
 
 

@@ -40,6 +40,10 @@ def _reaches(case: Case) -> Finding:
     return Finding(all(solved(case.runs[solver]) for solver in _IRGS), detail)
 
 
+def _smaller_errors(case: Case, smaller: Sequence[str], larger: Sequence[str]) -> Finding:
+    return all_below(lambda solver: case.last(solver, "requested_error"), smaller, larger, number)
+
+
 def _misses(case: Case) -> Finding:
     reached, target = (number(case.metric(solver, "objective")) for solver in ("IPPM-4", "IPPM-2.1"))
     return Finding(not solved(case.runs["IPPM-4"]), f"it ends at {reached}, and IPPM-2.1 at {target}")
@@ -68,10 +72,16 @@ def _claims(cases: Sequence[Case]) -> list[Claim]:
             "With m < n, smaller errors pay: IPPM-4 is faster than IPPM-2.1.", wide, ["IPPM-4"], ["IPPM-2.1"]
         ),
         judge(
-            "With m = n, IRG's errors stay larger than IPPM's (we compare inner steps, which they decide).",
+            "With m = n, IRG's errors stagnate, and end larger than IPPM's.",
             "Figure 4",
             square,
-            lambda case: all_below(case.inner, _IRGS, _IPPMS, count),
+            lambda case: _smaller_errors(case, _IPPMS, _IRGS),
+        ),
+        judge(
+            "With m < n, IRG's errors keep shrinking, and end smaller than IPPM-4's.",
+            "Figure 4",
+            wide,
+            lambda case: _smaller_errors(case, _IRGS, ["IPPM-4"]),
         ),
         judge(
             "In Test 5, IPPM-4 does not reach IPPM-2.1's value within 4000 s.",

@@ -53,11 +53,9 @@ def _parts(names: Sequence[str]) -> list[Part]:
 
 
 def _last(column: str, header: str, solvers: Sequence[str]) -> Quantity:
-    def measure(case: Case, solver: str) -> float:
-        values = case.column(solver, column) if solver in solvers else np.empty(0)
-        return values[-1] if values.size else np.nan
-
-    return Quantity(column, header, measure)
+    return Quantity(
+        column, header, lambda case, solver: case.last(solver, column) if solver in solvers else np.nan
+    )
 
 
 def _all_converge(case: Case) -> Finding:
