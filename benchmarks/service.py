@@ -17,6 +17,7 @@ from benchmarks.harness import Row, progress
 from service.serve import embedded
 from service.settings import Settings
 from workers.cluster import connect
+from workers.processes import is_alive
 
 CPUS = 2
 TINY = {
@@ -71,6 +72,19 @@ def _rate(http: httpx.Client, spec: dict[str, Any], count: int) -> float:
     return count / (time.perf_counter() - began)
 
 
+def _cancel_seconds(http: httpx.Client) -> float:
+    """From the request that cancels a run until its process has gone."""
+    endless = LONG | {"stop": {"tol": None, "max_seconds": 60}}
+    run = f"/v1/runs/{http.post('/v1/experiments', json=endless).json()['id']}-0"
+    while not (provenance := http.get(run).json()["provenance"]):
+        time.sleep(0.05)
+    worker, began = psutil.Process(provenance["pid"]), time.perf_counter()
+    http.post(f"{run}/cancel").raise_for_status()
+    while is_alive(worker):
+        time.sleep(0.005)
+    return time.perf_counter() - began
+
+
 def _cpu_seconds(process: psutil.Process) -> float:
     return sum(process.cpu_times()[:2])
 
@@ -96,6 +110,7 @@ def rows(quick: bool) -> Iterator[Row]:
     with _service(1) as (http, _):
         _rate(http, warm_up, 1)
         one = statistics.median(_rate(http, long, long_runs) for _ in range(repeats))
+        cancel = max(_cancel_seconds(http) for _ in range(repeats))
     yield Row(
         f"{count:,} tiny runs through HTTP, Ray and SQLite",
         "a third of the rate of bare Ray streaming tasks",
@@ -108,6 +123,7 @@ def rows(quick: bool) -> Iterator[Row]:
         f"{two / one:.2f}× on runs of {1 / one:.1f} s",
         two / one >= 1.8,
     )
+    yield Row("Cancelling a run", "frees its CPU within 2 s", f"{cancel:.2f} s at worst", cancel <= 2)
     yield Row(
         "The scheduler's CPU",
         "",

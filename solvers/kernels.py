@@ -53,6 +53,11 @@ class _Around(event.Listener):
         self._after()
 
 
+def around_compiling(before: Callable[[], object], after: Callable[[], object]) -> None:
+    """Have two functions called round each of Numba's compilations in this process. The calls may nest."""
+    event.register(_COMPILING, _Around(before, after))
+
+
 def _pause() -> None:
     if context := _running.get():
         context.pause()
@@ -63,7 +68,7 @@ def _resume() -> None:
         context.resume()
 
 
-event.register(_COMPILING, _Around(_pause, _resume))
+around_compiling(_pause, _resume)
 
 
 @contextmanager
@@ -82,4 +87,4 @@ def share_cache_safely() -> None:
     owner = f"{Path(__file__).parent}:{os.getuid() if hasattr(os, 'getuid') else ''}"
     name = f"inexact-numba-{hashlib.sha256(owner.encode()).hexdigest()[:16]}.lock"
     lock = FileLock(Path(tempfile.gettempdir()) / name)
-    event.register(_COMPILING, _Around(lock.acquire, lock.release))
+    around_compiling(lock.acquire, lock.release)

@@ -67,7 +67,7 @@ def confined_ray(token: str | None) -> ModuleType:
     # Each node must have an agent, which opens further ports if it finds the libraries of ray[default].
     utils.get_dashboard_dependency_error = ImportError
     # Nothing here autoscales or reads workers' output, and these two processes would delay the start.
-    node.Node.start_monitor = node.Node.start_log_monitor = lambda _: None
+    node.Node.start_monitor = node.Node.start_log_monitor = lambda _: None  # type: ignore[method-assign]
     return ray
 
 

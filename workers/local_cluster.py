@@ -36,7 +36,7 @@ class LocalCluster:
 
     def demand(self) -> list[dict[str, float]]:
         """The bundles that an autoscaler would be asked for."""
-        from ray._raylet import GcsClient
+        from ray._raylet import GcsClient  # type: ignore[attr-defined]
         from ray.autoscaler.v2.sdk import get_cluster_resource_state
 
         state = get_cluster_resource_state(GcsClient(address=self.address))

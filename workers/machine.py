@@ -25,7 +25,7 @@ class ThreadLimit:
         # Finding the libraries takes milliseconds, and only an import can have loaded another.
         if self._applied != (threads, len(sys.modules)):
             os.environ.update(dict.fromkeys(_THREAD_VARIABLES, str(threads)))  # for those loaded later
-            numba.set_num_threads(min(threads, numba.config.NUMBA_NUM_THREADS))
+            numba.set_num_threads(min(threads, numba.config.NUMBA_NUM_THREADS))  # type: ignore[attr-defined]
             controller = ThreadpoolController()
             controller.limit(limits=threads)
             self._facts = describe_blas(controller, threads)

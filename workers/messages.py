@@ -48,6 +48,8 @@ class Started:
     provenance: dict[str, Any]
     building: bool
     """A large instance is yet to be made. An empty chunk will say when it has been."""
+    compile_seconds: float
+    """What the worker had spent on compiling before this run."""
 
 
 @dataclass(frozen=True)

@@ -11,11 +11,11 @@ from ray.exceptions import RayError
 
 from solvers import driver
 from solvers.data import Dataset
-from solvers.kernels import share_cache_safely
 from solvers.provenance import describe_process
 from solvers.registry import method_types, parse_method, parse_problem
 from solvers.stop import Stop
 from solvers.trace import Chunk
+from workers.compiling import compile_clock
 from workers.instances import InstanceCache
 from workers.machine import ThreadLimit
 from workers.messages import FRAME_BYTES, Failed, Message, Order, Started, frames
@@ -46,10 +46,9 @@ def perform(pickled_order: bytes, dataset: "ray.ObjectRef[Dataset] | None") -> I
 
 def _messages(order: Order, dataset: "ray.ObjectRef[Dataset] | None") -> Iterator[Message]:
     try:
-        share_cache_safely()
         building = order.instance not in _instances and order.memory > _SMALL_INSTANCE
         provenance = {"node": _node(), **describe_process(), **_thread_limit.apply(order.threads)}
-        yield Started(provenance, building)
+        yield Started(provenance, building, compile_clock(_node()).seconds)
         spec, method = parse_problem(order.problem), parse_method(order.solver)
         problem = _instances.get(
             order.instance,

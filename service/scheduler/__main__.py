@@ -6,6 +6,7 @@ import os
 import signal
 import sys
 import time
+from contextlib import ExitStack
 from threading import Event, Thread
 
 from service import logs
@@ -26,15 +27,17 @@ def _work(settings: Settings, stop: Event) -> None:
         tenure = stand_by(store, settings, stop)
         if tenure is None:
             return
-        try:
-            with connect(settings.ray_address, settings.cpus) as cluster:
+        with ExitStack() as stack:
+            try:
+                cluster = stack.enter_context(connect(settings.ray_address, settings.cpus))
                 _stop_on_signals(stop)  # Ray has replaced the handler
                 from service.scheduler.loop import Scheduler
 
                 gc.freeze()  # collections need not walk the imported libraries again
                 Scheduler(settings, tenure, cluster).run(stop)
-        finally:
-            tenure.release()
+            finally:  # before leaving Ray, which can hang when it is broken
+                stop.set()
+                tenure.release()
 
 
 def _stop_on_signals(stop: Event) -> None:

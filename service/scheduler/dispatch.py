@@ -39,23 +39,27 @@ class Dispatcher:
             share = Shares.first(candidates)
             free = capacity.cpus - self._shares.cpus
             ahead = min(share.quick, _AHEAD_PER_CPU * capacity.cpus, _MOST_AHEAD)
-            if capacity.cpus and free + ahead <= 0:
+            if not share.jobs:
+                if not self._read(share, most=max(16, 2 * (max(free, 0) + ahead))):
+                    candidates.remove(share)
+            elif why := capacity.misfit(share.jobs[0].threads, share.jobs[0].memory):
+                self._hold_back(share, why)
+            elif free + ahead <= 0:
                 break  # nobody passes the experiment whose turn it is
-            if not self._advance(share, capacity, free, ahead):
+            elif not self._launch(share, capacity, free, ahead):
                 candidates.remove(share)
         return False
 
-    def _advance(self, share: Share, capacity: Capacity, free: int, ahead: int) -> bool:
-        """Deal with an experiment's next run. Returns False if it has none that can go now."""
-        if not share.jobs:
-            return self._read(share, most=max(16, 2 * (max(free, 0) + ahead)))
+    def _hold_back(self, share: Share, why: str) -> None:
         job = share.jobs[0]
-        if why := capacity.misfit(job.threads, job.memory):
-            with self._tenure.write() as db:
-                queue.hold_back(db, job, why)
-            log.warning("runs wait", extra={"experiment_id": job.experiment_id, "run_id": job.id, "why": why})
-            share.forget()
-            return True
+        with self._tenure.write() as db:
+            queue.hold_back(db, job, why)
+        log.warning("runs wait", extra={"experiment_id": job.experiment_id, "run_id": job.id, "why": why})
+        share.forget()
+
+    def _launch(self, share: Share, capacity: Capacity, free: int, ahead: int) -> bool:
+        """Send an experiment's next run. Returns False if it cannot go now."""
+        job = share.jobs[0]
         # An experiment's only run is sent even if it must wait for room, so that narrower ones cannot starve it.
         fits = job.threads <= free + ahead and job.memory <= max(capacity.memory - self._shares.memory, 0)
         if share.cpus and not fits:
@@ -76,7 +80,7 @@ class Dispatcher:
         return True
 
     def _read(self, share: Share, most: int) -> bool:
-        """Read an experiment's next runs, and finish those that can reuse a result."""
+        """Read an experiment's next runs, and finish those that can reuse a result. False if it has none."""
         with self._tenure.store.read() as db:
             jobs = queue.upcoming(db, share.experiment_id, self._flights.taken(share.experiment_id), most)
             sources = queue.identical(db, jobs, code_version())

@@ -12,12 +12,13 @@ from service.store.queue import Job
 from service.store.queue_reports import Report
 from solvers.driver import Outcome
 from solvers.trace import Chunk
+from workers.compiling import compile_seconds
 from workers.messages import Failed, Order, Started
 from workers.streams import Lost, Stream
 
 log = logging.getLogger(__name__)
 
-_BUILDING_PATIENCE = 60  # times the watchdog's grace, for making a large instance
+_PATIENCE = 60  # times the watchdog's grace, for making a large instance or compiling
 
 
 def order_for(job: Job, cache_bytes: int) -> Order:
@@ -46,8 +47,9 @@ class Flight:
         self.report = Report(job.id, job.experiment_id, job.attempts + 1)
         self.launched_at = monotonic()
         self.started_at: float | None = None
-        self.node: str | None = None
-        self.overdue_at = math.inf
+        self._worker = ("", 0)
+        self._compiled = 0.0
+        self._overdue_at = math.inf
         self._settings = settings
         self._sequence = 0
 
@@ -76,11 +78,13 @@ class Flight:
                 self.log(logging.WARNING, "attempt lost", cause=message.cause, state=self.report.state.value)
 
     def _start(self, message: Started) -> None:
-        self.started_at, self.node = monotonic(), message.provenance["node"]
+        self.started_at = monotonic()
+        node, pid = self._worker = message.provenance["node"], message.provenance["pid"]
+        self._compiled = message.compile_seconds
         self.report.values |= {"provenance": message.provenance, "started_at": now(), "waiting": None}
         self.report.values["code_version"] = message.provenance["code_version"]
-        self._watch(0.0, _BUILDING_PATIENCE if message.building else 1)
-        self.log(logging.DEBUG, "run started", node=self.node, pid=message.provenance["pid"])
+        self._watch(0.0, _PATIENCE if message.building else 1)
+        self.log(logging.DEBUG, "run started", node=node, pid=pid)
 
     def _progress(self, chunk: Chunk) -> None:
         self.report.values |= {"iterations": chunk.iteration, "seconds": chunk.seconds}
@@ -93,7 +97,9 @@ class Flight:
     def _watch(self, spent: float, patience: int = 1) -> None:
         """Count from the latest word of the solver's own clock, which leaves out compiling and auditing."""
         if (limit := self.job.stop.get("max_seconds")) is not None:
-            self.overdue_at = monotonic() + max(limit - spent, 0) + patience * self._settings.watchdog_seconds
+            self._overdue_at = (
+                monotonic() + max(limit - spent, 0) + patience * self._settings.watchdog_seconds
+            )
 
     def _finish(self, outcome: Outcome) -> None:
         self.report.state = RunState.FINISHED
@@ -110,6 +116,16 @@ class Flight:
             "finished_at": now(),
         }
         self.log(logging.INFO, "run finished", stop_reason=outcome.stop_reason.value)
+
+    def is_overdue(self) -> bool:
+        if monotonic() > self._overdue_at:
+            compiled = compile_seconds(*self._worker)
+            if compiled == math.inf and self.seconds < _PATIENCE * self._settings.watchdog_seconds:
+                return False
+            if self._compiled < compiled < math.inf:
+                self._overdue_at += compiled - self._compiled
+                self._compiled = compiled
+        return monotonic() > self._overdue_at
 
     def end_overdue(self) -> None:
         self.stream.kill()

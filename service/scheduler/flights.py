@@ -81,7 +81,7 @@ class Flights:
         """End runs that ignore their limit, and take back tasks sent ahead of runs that proved slow."""
         now = monotonic()
         for flight in reversed(list(self)):
-            if now > flight.overdue_at:
+            if flight.is_overdue():
                 flight.end_overdue()
                 self._note(flight)
             elif flight.seconds > QUICK_SECONDS:

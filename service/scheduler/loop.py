@@ -55,7 +55,7 @@ class Scheduler:
         """Work until `stop` is set, then put the runs in flight back in the queue."""
         nodes = _Every(_NODES_SECONDS, self._look_at_nodes)
         watch = _Every(_POLL_SECONDS, lambda: self._flights.watch(self._capacity.cpus))
-        chores = [
+        chores: list[Callable[[], None]] = [
             self._publish,
             _Every(_SAVE_SECONDS, self._flights.save),
             _Every(_POLL_SECONDS, self._poll),

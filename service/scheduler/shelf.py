@@ -1,5 +1,6 @@
 """Uploaded datasets in Ray's object store: each is put there once, and stays while runs use it."""
 
+import logging
 from collections.abc import Collection
 from concurrent.futures import Future, wait
 from threading import Thread
@@ -9,6 +10,8 @@ from typing import Any
 from service.datasets import codec
 from service.store import Store, datasets
 from workers import streams
+
+log = logging.getLogger(__name__)
 
 _KEEP_SECONDS = 300
 
@@ -37,7 +40,9 @@ class Shelf:
         try:
             with self._store.read() as db:
                 blob = datasets.blob(db, dataset_id)
-            load.set_result(streams.share(codec.decode(blob)))
+            shared = streams.share(codec.decode(blob))
+            log.info("dataset shared", extra={"dataset_id": dataset_id, "bytes": len(blob)})
+            load.set_result(shared)
         except Exception as error:
             load.set_exception(error)
 

@@ -25,7 +25,7 @@ class Supervisor:
     def __init__(self, settings: Settings, output: IO[str] | None) -> None:
         self._environment = {**os.environ, **settings.environment(), "PYTHONPATH": python_path()}
         self._environment.pop("INEXACT_TOKEN", None)  # neither it nor Ray's workers have any use for it
-        self._output = output
+        self._output, self._folder = output, os.getcwd()
         self.stop = Event()
         self.exits = 0
 
@@ -48,6 +48,7 @@ class Supervisor:
         child = subprocess.Popen(
             [sys.executable, "-P", "-m", "service.scheduler", str(os.getpid())],
             env=self._environment,
+            cwd=self._folder,
             stdin=subprocess.DEVNULL,
             stdout=self._output,
             stderr=self._output,

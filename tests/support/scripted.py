@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Literal
 
+from numba.core.compiler_lock import global_compiler_lock
+
 from solvers.context import Context
 from solvers.method import Method
 from solvers.problem import Iterate
@@ -17,7 +19,7 @@ class Scripted(Method):
 
     method: Literal["scripted"] = "scripted"
     gate: str = "/"
-    then: Literal["end", "raise", "allocate", "crash", "hang", "overflow"] = "end"
+    then: Literal["end", "raise", "allocate", "crash", "hang", "compile", "overflow"] = "end"
 
     families = ("lasso",)
 
@@ -36,6 +38,9 @@ class Scripted(Method):
                 os._exit(1)
             case "hang":
                 ctypes.PyDLL(None).sleep(3600)  # like compiled code, it keeps the interpreter's lock
+            case "compile":
+                with global_compiler_lock:
+                    time.sleep(3)
             case "overflow":
                 ctx.inner_iterations = 10**30
 

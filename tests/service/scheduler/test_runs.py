@@ -111,6 +111,11 @@ def test_the_watchdog_ends_a_run_that_ignores_its_limit(service):
     wait_for(lambda: not psutil.pid_exists(run["provenance"]["pid"]))
 
 
+def test_the_watchdog_does_not_count_compiling(service):
+    (run,) = service.finish(service.submit(spec(solvers=[scripted(then="compile")], stop={"max_seconds": 1})))
+    assert (run["state"], run["error"]) == ("finished", None)
+
+
 def test_identical_runs_are_reused_unless_that_is_declined(service):
     (first,), (second,), (third,) = (
         service.finish(service.submit(spec(seeds=[77], reuse=reuse))) for reuse in (True, True, False)
@@ -192,6 +197,7 @@ def test_a_dataset_reaches_the_workers_and_a_large_solution_comes_back(service):
         service.submit(spec(problems=[problem | {"dataset": dataset}], seeds=[0, 1], stop=stop))
     )
     expected = solve(problem | {"A": A, "b": b}, FISTA, stop).x
+    assert len(service.logged("dataset shared", dataset_id=dataset)) == 1
     assert np.count_nonzero(expected) > 20_000
     for run in runs:
         np.testing.assert_allclose(service.get(f"/v1/runs/{run['id']}/solution")["x"], expected, atol=1e-12)

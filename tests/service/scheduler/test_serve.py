@@ -50,6 +50,14 @@ def test_work_survives_every_way_of_ending_and_no_process_does(tmp_path, plugin,
         assert [(run["state"], run["attempts"]) for run in done] == [("finished", n) for n in (1, 5, 1)]
 
 
+def test_a_run_that_exhausts_its_nodes_memory_fails_with_that_cause(tmp_path, plugin, gate, monkeypatch):
+    monkeypatch.setenv("RAY_memory_usage_threshold", "0.0001")  # so that any run is too much
+    with Service(tmp_path, plugin, cpus=1, max_attempts=1) as service:
+        (run,) = service.finish(service.submit(spec(solvers=[scripted(gate)])))
+    assert run["state"] == "failed"
+    assert run["error"].startswith("out of memory")
+
+
 def test_embedded_is_silent_and_leaves_no_process(tmp_path, capfd):
     before = set(psutil.Process().children(recursive=True))
     with embedded(Settings(data_dir=tmp_path, cpus=1)) as url:
