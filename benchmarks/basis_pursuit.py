@@ -25,8 +25,8 @@ def rows(quick: bool) -> Iterator[Row]:
         return
     # `relerr` needs the planted solution. Users have only the certificate, which also takes a multiplier.
     certified = {"kkt": 1e-6}
-    races = [race(_instance(*size), ["spgl1"], certified, cap=10) for size in TABLE_6_2]
-    yield race_row("Basis pursuit, Table 6.2's sizes, certified", races)
+    races = [race(_instance(*TABLE_6_2[0]), [HIGHS[0], "spgl1"], certified, cap=15)]
+    yield race_row("Basis pursuit, Table 6.2's smaller size, certified", races)
     races = [race(_instance(300, 500, 250), [*HIGHS, "spgl1"], certified, cap=10)]
     yield race_row("Basis pursuit, a dense solution", races)
     races = [race(_instance(5000, 10_000, 800, 0.004), ["spgl1"], {"relerr": 1e-9}, cap=10)]
