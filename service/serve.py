@@ -1,5 +1,6 @@
 """Running the service: the API in this process, and the scheduler as its child."""
 
+import gc
 import json
 import logging
 import os
@@ -43,6 +44,7 @@ def serve(settings: Settings) -> None:
             api = stack.enter_context(_Api(create_app(settings), listener))
         if settings.role != "api":
             stack.enter_context(supervised(settings))
+        gc.freeze()  # or each full collection walks all the libraries, and holds up requests meanwhile
         doing = f"is serving at {api.url}" if api else "is scheduling"
         print(f"Inexact {doing}, with the database {settings.database}", flush=True)
         while not signals and (api is None or api.is_alive()):

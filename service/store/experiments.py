@@ -16,7 +16,9 @@ from service.store.transitions import NO_PROGRESS, move
 
 _BY_ID = experiments.c.id == bindparam("id")
 _WHOLE = select(experiments).where(_BY_ID)
-_PROGRESS = select(*(experiments.c[name] for name in ["id", "stopped", "revision", *Counts.model_fields]))
+_PROGRESS = select(
+    *(experiments.c[name] for name in ["id", "stopped", "revision", *Counts.model_fields])
+).where(_BY_ID)
 
 
 def new_id() -> str:
@@ -69,7 +71,7 @@ def get(db: Connection, experiment_id: str) -> Experiment:
 
 def progress(db: Connection, experiment_id: str) -> Progress:
     """The experiment without its spec, which may be large."""
-    return Progress.model_validate(_progress(_row(db, _PROGRESS.where(_BY_ID), experiment_id)))
+    return Progress.model_validate(_progress(_row(db, _PROGRESS, experiment_id)))
 
 
 def page(db: Connection, limit: int, cursor: str | None = None) -> Page[Experiment]:
