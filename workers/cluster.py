@@ -130,8 +130,9 @@ def _attach(address: str) -> ModuleType:
             ray.init(address=address, logging_level=logging.ERROR, log_to_driver=False)
         except (ConnectionError, RuntimeError) as error:
             raise ClusterError(
-                f"cannot attach to Ray at {address}: {error}. This machine must run a node of the cluster, "
-                "with the same versions of Ray and Python, and RAY_AUTH_TOKEN must hold the cluster's token"
+                f"cannot attach to Ray at {address}. This machine must run a node of the cluster, with the same "
+                "versions of Ray and Python, and RAY_AUTH_TOKEN must hold the cluster's token. "
+                f"Ray says: {error}"
             ) from error
     return ray
 

@@ -65,24 +65,33 @@ def test_a_frozen_scheduler_is_replaced_and_changes_nothing_when_it_wakes(site, 
     assert site.finishes()[done["id"]] == 1
 
 
-def test_a_wide_run_asks_for_a_node_refuses_one_with_other_code_and_takes_the_next(site):
+def test_a_wide_run_asks_for_a_node_refuses_those_with_other_code_and_takes_the_next(site, tmp_path):
     experiment = site.api.submit(spec(threads=2))
 
     def waiting():
         return site.api.get(f"/v1/runs/{experiment}-0")["waiting"] or ""
 
+    def refusals():
+        return {
+            node["id"]: node["refused"] for node in site.api.get("/v1/cluster")["nodes"] if node["refused"]
+        }
+
     wait_for(lambda: "waits for a node with 2 CPUs" in waiting())
     wait_for(lambda: site.cluster.demand() == [{"CPU": 2}])
+    (tmp_path / "workers.py").write_text("raise ImportError('not installed')")
+    with mock.patch.dict(os.environ, PYTHONPATH=str(tmp_path)):
+        bare = site.cluster.add_node(cpus=2)
     with mock.patch.dict(os.environ, PYTHONPATH=""):
         os.environ["PYTHONPATH"] = python_path()  # without the plug-in
         stranger = site.cluster.add_node(cpus=2)
+    wait_for(lambda: refusals().keys() == {bare, stranger})
+    assert "its code is missing (ImportError: not installed)" in refusals()[bare]
     wait_for(lambda: "refused for its code version" in waiting())
-    assert [node["id"] for node in site.api.get("/v1/cluster")["nodes"] if node["refused"]] == [stranger]
     fitting = site.cluster.add_node(cpus=2)
     (run,) = site.api.finish(experiment)
     assert (run["state"], run["attempts"], run["provenance"]["node"]) == ("finished", 1, fitting)
     wait_for(lambda: site.cluster.demand() == [])
-    for node in (stranger, fitting):
+    for node in (bare, stranger, fitting):
         site.cluster.kill_node(node)
 
 
