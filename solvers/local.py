@@ -68,7 +68,7 @@ def real_array(name: str, values: Any, dimensions: int) -> Array:
         if np.iscomplexobj(array):
             raise TypeError("it is complex")
         array = np.asarray(array, dtype=np.float64)
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, OverflowError) as error:
         raise SpecError(name, f"must be an array of real numbers: {error}") from None
     if dimensions == 1 and array.ndim == 2 and 1 in array.shape:
         array = array.ravel()

@@ -1,6 +1,6 @@
 """The inexact proximal point loop, of which GIPPM, IPPM, GIALM and IALM are presets."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Annotated, Any, ClassVar
 
 from pydantic import Field, model_validator
@@ -11,7 +11,7 @@ from solvers.data import Array
 from solvers.inner.subproblem import InnerSolvers, Subproblem
 from solvers.params import Positive
 from solvers.problem import Iterate, Problem, ProblemSpec
-from solvers.ruled import RuledMethod
+from solvers.ruled import RuledMethod, literal_if_given
 from solvers.rules import Decision, Rule
 
 _ROUNDING = 1e-12
@@ -32,10 +32,7 @@ class ProximalMethod(RuledMethod):
     @model_validator(mode="wrap")
     @classmethod
     def _given_constants_are_literal(cls, entry: Any, handler: Any) -> Any:
-        # A wrap validator, so that it sees the entry before the rule's defaults are filled in.
-        if isinstance(entry, Mapping) and any(entry.get(name) is not None for name in ("lam", "eps")):
-            entry = {"rescale": False, **entry}
-        return handler(entry)
+        return handler(literal_if_given(entry, "lam", "eps"))
 
     @classmethod
     def solves(cls) -> tuple[str, ...]:

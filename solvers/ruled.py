@@ -22,6 +22,16 @@ _DEFAULTS: dict[str, dict[str, float]] = {
 _RULE_FIELDS = frozenset(name for defaults in _DEFAULTS.values() for name in defaults)
 
 
+def literal_if_given(entry: Any, *constants: str) -> Any:
+    """The entry with `rescale` off by default, if it gives one of these constants.
+
+    It is for a wrap validator, which sees the entry before the rule's defaults are filled in.
+    """
+    if isinstance(entry, Mapping) and any(entry.get(name) is not None for name in constants):
+        return {"rescale": False, **entry}
+    return entry
+
+
 class RuledMethod(Method):
     """A method with a swappable error rule. A subclass gives `rule` its paper's default."""
 

@@ -5,7 +5,7 @@ the error which the rules see, so the schedule η = σ/k^{2α} of (4.6) is the s
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any, Literal
 
 from pydantic import field_validator, model_validator
@@ -18,7 +18,7 @@ from solvers.params import Positive
 from solvers.problem import Iterate, ProblemSpec
 from solvers.problems.linear import LinearlyConstrained
 from solvers.registry import register
-from solvers.ruled import RuledMethod, RuleName
+from solvers.ruled import RuledMethod, RuleName, literal_if_given
 from solvers.rules import Rule, Summable
 
 PAPER = (
@@ -44,9 +44,7 @@ class _Framework(RuledMethod):
     @model_validator(mode="wrap")
     @classmethod
     def _given_constants_are_literal(cls, entry: Any, handler: Any) -> Any:
-        if isinstance(entry, Mapping) and any(entry.get(name) is not None for name in ("beta", "eps")):
-            entry = {"rescale": False, **entry}
-        return handler(entry)
+        return handler(literal_if_given(entry, "beta", "eps"))
 
     @field_validator("inner", mode="before")
     @classmethod

@@ -4,12 +4,13 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
 from solvers.data import Array
 from solvers.kernels import kernel
+from solvers.stop import Halt, StopReason
 
 
 @kernel
@@ -27,7 +28,8 @@ def water_level(values: Array, total: float) -> float:
         level, count = (mass - total) / above, above
 
 
-class Face(NamedTuple):
+@dataclass(frozen=True)
+class Face:
     """The Jacobian of a polyhedral prox: the projection on the `free` coordinates, less the unit `normal`."""
 
     free: np.ndarray
@@ -185,9 +187,11 @@ class Nuclear(Norm):
     def singular_values(self, x: Array) -> Array:
         if not np.isfinite(x).all():
             return np.array([math.nan])
-        return np.linalg.svd(x.reshape(self.rows, -1), compute_uv=False)
+        return np.asarray(np.linalg.svd(x.reshape(self.rows, -1), compute_uv=False), dtype=np.float64)
 
     def _decompose(self, x: Array) -> tuple[Array, Array, Array]:
+        if not np.isfinite(x).all():
+            raise Halt(StopReason.DIVERGED)
         return np.linalg.svd(x.reshape(self.rows, -1), full_matrices=False)
 
     def norm(self, x: Array) -> float:

@@ -14,6 +14,7 @@ from solvers.operators import Dense, Operator, Sparse
 from solvers.problem import Iterate
 from solvers.problems.basis_pursuit import BasisPursuit
 from solvers.problems.linear import LinearlyConstrained
+from solvers.problems.quadratic import Quadratic
 from solvers.problems.regularizers import Nuclear
 from solvers.routes.linear.greedy import pursue
 from solvers.routes.linear.interior import InteriorPoint
@@ -46,7 +47,7 @@ def composite(problem: LinearlyConstrained, ctx: Context) -> Iterator[Iterate]:
             return
     program = prepare(problem, ctx, rescale=True, whiten=True)
     x, y = program.start, 0 * program.b
-    if problem.f.diagonal().any():
+    if _is_curved_unevenly(problem.f):
         for x, y in newton_multipliers(program, ctx):
             yield program.iterate(x, y, {})
     for point in primal_dual(program, ctx, x, y):
@@ -56,6 +57,11 @@ def composite(problem: LinearlyConstrained, ctx: Context) -> Iterator[Iterate]:
 def _suits_interior_point(problem: LinearlyConstrained) -> bool:
     large_q = sparse.issparse(problem.f.Q) and problem.A.shape[1] > _FACTORED
     return _may_factorize(problem.A) and not large_q and not isinstance(problem.g, Nuclear)
+
+
+def _is_curved_unevenly(f: Quadratic) -> bool:
+    """Whether Q is far from a multiple of the identity, which is what slows a first-order method."""
+    return bool(f.diagonal().any()) and (f.Q.ndim == 2 or f.Q.max() > 10 * f.Q.min())
 
 
 def _may_factorize(A: Operator) -> bool:

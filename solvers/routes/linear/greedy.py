@@ -113,7 +113,7 @@ def _sparse_solution(A: Operator, b: Array, ctx: Context) -> Array | None:
     tried = np.zeros(n, dtype=bool)
     for _ in range(3 * _ROUNDS):
         ctx.tick()
-        count = min(1 + min(m, n) // _ROUNDS, n - np.count_nonzero(tried))
+        count = min(1 + min(m, n) // _ROUNDS, n - int(tried.sum()))
         if not count or basis.chosen.size >= m:
             return None
         best = np.argpartition(np.where(tried, 1.0, -np.abs(slopes) / norms), count - 1)[:count]

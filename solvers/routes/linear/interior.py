@@ -105,7 +105,8 @@ class InteriorPoint:
             x, pull = np.where(free, self.x, 0.0), self.g.weight * np.sign(self.x)
         else:
             free = open_slack.all(axis=0)
-            x, pull = np.where(free, self.x, np.where(open_slack[0], self.g.upper, self.g.lower)), 0.0
+            x = np.where(free, self.x, np.where(open_slack[0], self.g.upper, self.g.lower))
+            pull = np.zeros_like(x)
         curvature = float(self.f.diagonal().mean())
         damping = 1e-4 * max(curvature, 1e-2) if curvature else 1.0
         system = Saddle(self.A, self.f, np.where(free, damping, np.inf), self.ctx, _FACE_SHIFT)

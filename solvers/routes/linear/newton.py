@@ -1,4 +1,4 @@
-"""The augmented Lagrangian method with Newton-CG steps and a growing penalty, for a Q that is not zero."""
+"""The augmented Lagrangian method with Newton-CG steps and a growing penalty."""
 
 from collections.abc import Iterator
 
@@ -8,17 +8,21 @@ from solvers.inner.linear.newton import Newton
 from solvers.inner.linear.program import Program
 from solvers.problems.linear import length
 
-_ITERATIONS, _STEPS = 60, 30  # past these, Newton's method is not paying its way
+_ITERATIONS, _STEPS, _UNFINISHED = 60, 30, 3  # past these, Newton's method is not paying its way
 _EASY, _LARGEST = 5, 1e4  # steps in a subproblem; the penalty
 
 
 def newton_multipliers(program: Program, ctx: Context) -> Iterator[tuple[Array, Array]]:
     inner = Newton(program, 1.0, ctx)
+    unfinished = 0
     for _ in range(_ITERATIONS):
         before = length(inner.residual)
         inner.minimize(0.01 * min(inner.beta * before**2, inner.gap), _STEPS)
         y, after = inner.y + inner.beta * inner.residual, length(inner.residual)
         yield inner.x, y
+        unfinished += inner.steps >= _STEPS
+        if unfinished >= _UNFINISHED:
+            return
         if after > before / 10 and inner.steps <= _EASY and inner.beta < _LARGEST:
             inner = Newton(program, 4 * inner.beta, ctx, like=inner)
         inner.pose(y)
