@@ -139,7 +139,7 @@ def solve(
         raise SpecError("trace", "must be auto or full")
     if not isinstance(seed, int | np.integer) or seed < 0:
         raise SpecError("seed", "must be a whole number, 0 or more")
-    entry = {"method": solver} if isinstance(solver, str) else dict(solver)
+    entry: dict[str, Any] = {"method": solver} if isinstance(solver, str) else dict(solver)
     rule = Stop.parse({**(stop or {}), **(entry.pop("stop", None) or {})})
     method = parse_method(entry)
     spec, instance = load_problem(problem, seed)

@@ -24,8 +24,8 @@ P = TypeVar("P", bound=Params)
 
 def register(cls: type[P]) -> type[P]:
     """A class decorator that enters a ProblemSpec under its `kind`, or a Method under its `method`."""
-    table: dict[str, Any]
-    table, key = (_problems, "kind") if issubclass(cls, ProblemSpec) else (_methods, "method")
+    key = "kind" if issubclass(cls, ProblemSpec) else "method"
+    table: Any = _problems if key == "kind" else _methods
     name = cls.model_fields[key].default
     if not isinstance(name, str) or name != name.lower():
         raise TypeError(f"{cls.__name__}.{key} needs a lower-case name as its default")

@@ -1,6 +1,7 @@
 """The `inexact` command. The service's own packages are imported only by the commands that need them."""
 
 import signal
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -18,7 +19,7 @@ app = typer.Typer(
     epilog="Exit codes: 0 done, 1 runs failed or were cancelled, 2 bad input, 3 no service, 130 interrupted.",
 )
 
-_COMMANDS = {
+_COMMANDS: dict[str, dict[str, Callable[..., None]]] = {
     "Run": {
         "run": running.run,
         "reproduce": running.reproduce,

@@ -93,7 +93,10 @@ def compare(
 ) -> None:
     """Compare the solvers of one or more experiments."""
     on_screen = not (format or output or as_json)
-    asked = {"baseline": baseline, "format": "json" if as_json else chosen_format(format, output, "json")}
+    asked: Json = {
+        "baseline": baseline,
+        "format": "json" if as_json else chosen_format(format, output, "json"),
+    }
     with connect(url, data_dir) as client:
         found = [find(client, name) for name in experiments or ["last"]]
         compared = client.comparison(*found, **asked | query(settings))

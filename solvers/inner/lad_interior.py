@@ -81,7 +81,7 @@ class InteriorPoint:
         primal, dual = steps(1.0, dy, dalpha, dbeta)
         mu = self.mu
         reached = (alpha + primal * dalpha) @ (u - dual * dy) + (beta + primal * dbeta) @ (v + dual * dy)
-        aim = mu * min(reached / (2 * u.size * mu), 1.0) ** 3
+        aim = mu * min(float(reached) / (2 * u.size * mu), 1.0) ** 3
         dx, Adx, dy, dalpha, dbeta = direction(aim + dalpha * dy, aim - dbeta * dy)
         primal, dual = steps(_TO_BOUNDARY, dy, dalpha, dbeta)
         if not math.isfinite(dx @ dx + dy @ dy + dalpha @ dalpha + dbeta @ dbeta):

@@ -50,7 +50,8 @@ class LassoProx(Subproblem):
         self.u = self.Ax - self.b
         self.Atu = np.empty_like(self.x)
         self.move, self.Amove = np.zeros_like(self.x), np.zeros_like(self.u)
-        self.lengths, self.margins = self.A.column_norms(), np.zeros_like(self.x)
+        self.margins = np.zeros_like(self.x)
+        self.lengths = self.A.column_norms() if isinstance(self.A, Dense) else np.empty(0)
         self.updates = 0
         self.gradient_norm = self.residual = self.floor = 0.0
         self._sweep()
@@ -155,7 +156,7 @@ class LassoProx(Subproblem):
         p = soft_threshold(centre, thresholds)
 
         def slope(t: float) -> float:
-            return first + t * squares - Atd @ (soft_threshold(centre - t * rate, thresholds) - p)
+            return float(first + t * squares - Atd @ (soft_threshold(centre - t * rate, thresholds) - p))
 
         if not first < 0:
             return 0.0

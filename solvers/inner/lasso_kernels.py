@@ -7,6 +7,7 @@ and ‖x − p‖/√λ.
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from solvers.data import Array
 from solvers.kernels import exact_kernel, kernel
@@ -38,7 +39,14 @@ def _norms(b: Array, u: Array, Ap: Array, move: Array, steps: Array) -> tuple[fl
 
 @kernel
 def _read(
-    columns: Array, chosen: Array, gamma: float, steps: Array, x: Array, u: Array, Atu: Array, Amove: Array
+    columns: Array,
+    chosen: NDArray[np.int64],
+    gamma: float,
+    steps: Array,
+    x: Array,
+    u: Array,
+    Atu: Array,
+    Amove: Array,
 ) -> None:
     """Aᵀu and A·move on the chosen columns. Four are added up from cache while the next four arrive."""
     Amove[:] = 0.0

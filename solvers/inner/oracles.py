@@ -103,7 +103,8 @@ class Differences(Oracle):
         if self.held is not None:
             delta = min(delta, 0.9 * self.delta)
         self.at_floor = not delta > best
-        self.delta = delta = best if self.at_floor else delta
+        delta = best if self.at_floor else delta
+        self.delta: float = delta
         self.ctx.tick()
         g, rounding = self.quotients(delta), self.rounding / delta
         if self.estimating and not self.at_floor:

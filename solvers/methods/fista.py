@@ -45,8 +45,8 @@ class Fista(Method):
                     move = x_next - y
                     curvature = A.matvec(move)
                     cause = f"the Lipschitz constant {L:g} is too small"
-                    bound = (1 + 1e-6) * (move / step) @ move  # ‖A‖ is known to this accuracy
-                    ctx.audit.check("descent lemma", curvature @ curvature, bound, cause=cause)
+                    bound = (1 + 1e-6) * float((move / step) @ move)  # ‖A‖ is known to this accuracy
+                    ctx.audit.check("descent lemma", float(curvature @ curvature), bound, cause=cause)
             if self.restart and ((y - x_next) / step) @ (x_next - x) > 0:
                 t = 1.0
             t_next = (1 + math.sqrt(1 + 4 * t * t)) / 2
