@@ -83,7 +83,7 @@ def local_cluster() -> Iterator[LocalCluster]:
                     "enable_autoscaler_v2": True,
                 },
             }
-            cluster = Cluster(initialize_head=True, head_node_args=head, shutdown_at_exit=False)
+            cluster = Cluster(initialize_head=True, head_node_args=head)
             try:
                 yield LocalCluster(cluster)
             finally:
