@@ -1,5 +1,6 @@
 """Uploading users' own data, and what can be done with it."""
 
+import re
 import shutil
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -15,6 +16,7 @@ from service.datasets.ingest import DISK_FULL, ingest
 from service.datasets.options import ReadOptions, Text
 from service.datasets.reading import is_disk_full
 from service.datasets.source import quoted, tidy
+from service.datasets.text import MAX_LINE
 from service.errors import Invalid, Unavailable
 from service.records import DatasetInfo, Page
 from service.store import datasets
@@ -102,7 +104,20 @@ async def _receive(request: Request, file: Path, b_file: Path) -> str | None:
     with file.open("wb") as spool:
         async for piece in request.stream():
             await run_in_threadpool(spool.write, piece)
+    if content_type == "application/x-www-form-urlencoded":  # what curl sends unless told otherwise
+        await run_in_threadpool(_refuse_one_line, file)
     return None
+
+
+def _refuse_one_line(file: Path) -> None:
+    """`curl -d @file` removes the line ends, which would make a table one row of numbers run together."""
+    with file.open("rb") as spool:
+        start = spool.read(MAX_LINE)
+    if start and not re.search(rb"[\0-\x08\n\r]", start):
+        raise Invalid(
+            f"the body is one line, {quoted(start[:240].decode(errors='replace'))}; send a file with "
+            "curl --data-binary @FILE, since -d removes its line ends, and without @ only its name is sent"
+        )
 
 
 def _save_parts(form: FormData, file: Path, b_file: Path) -> str | None:

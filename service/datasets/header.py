@@ -49,9 +49,27 @@ class _Body:
         covers = 2 * sum(map(bool, names)) > len(self.numeric) and len(names) >= self.numeric[-1]
         return covers and self.texts(row) > 0 and not self.numbers(row)
 
-    def has_fractions(self) -> bool:
-        cells = (row.cell(column) for row in self.rows for column in self.numeric)
-        return any(is_number(cell) and integer(as_text(cell).lstrip("-")) is None for cell in cells)
+    def heads_labels(self, row: Row) -> bool:
+        """As pandas writes names: an empty cell above each column of row labels, then words or 0, 1, 2, …"""
+        names = list(dropwhile(lambda cell: cell == "", map(row.cell, range(row.width))))
+        numbered = list(map(integer, names)) == list(range(len(names)))
+        return len(names) < row.width == self.width and (numbered or all(map(is_text, names)))
+
+    def may_be_numbered(self, row: Row) -> bool:
+        """Whether a row alone counts in even steps, as years, wavelengths and pandas' default names do."""
+        others = [other for other in self.rows if other is not row]
+        if not others or not _is_progression(row) or any(map(_is_progression, others)):
+            return False
+        cells = (other.cell(column) for other in others for column in self.numeric)
+        fractions = any(is_number(cell) and integer(as_text(cell).lstrip("-")) is None for cell in cells)
+        return fractions or row.width > 3
+
+
+def _is_progression(row: Row) -> bool:
+    found = [integer(row.cell(column)) for column in range(min(row.width, _MOST_COLUMNS))]
+    values = [value for value in found if value is not None]
+    steps = {after - before for before, after in pairwise(values)}
+    return values == found and (values == [0, 1] or (len(values) > 2 and len(steps) == 1 and steps != {0}))
 
 
 def divide(head: list[Row], source: Source) -> tuple[Row | None, list[Row]]:
@@ -80,16 +98,16 @@ def _find(head: list[Row], body: _Body, source: Source) -> Row | None:
         return _choose(worded, body, source)
 
     first = wide[0]
+    if body.heads_labels(head[0]) and head[0].number <= first.number:
+        return head[0]
     for row in head:
         is_next = row.number == first.number - 1 and not is_remark(row.cells)
         if is_next and len(row.cells) > 1 and all(map(is_text, row.cells)):
             return row  # too short a header, which is refused, rather than a title, which would be skipped
     texts = body.texts(first)
-    values = [integer(first.cell(column)) for column in range(first.width)]
-    # pandas calls unnamed columns 0, 1, 2, …, after an empty cell if it writes the index too.
-    if texts > body.numbers(first) or (first.cell(0) == "" and values[1:] == list(range(len(values) - 1))):
+    if texts > body.numbers(first) or body.heads_labels(first):
         return first
-    if texts or (len(values) > 2 and values == list(range(len(values))) and body.has_fractions()):
+    if texts or body.may_be_numbered(first):
         odd = next((column for column in body.numeric if is_text(first.cell(column))), 0)
         option = source.spelling("header")
         raise Invalid(

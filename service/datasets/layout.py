@@ -2,14 +2,16 @@
 
 import re
 from dataclasses import dataclass
+from itertools import takewhile
 
-from service.datasets.cells import Row, integer, is_text
+from service.datasets.cells import Row, as_text, integer, is_text
 from service.datasets.header import divide, names_in, row_text, shown_cell
 from service.datasets.source import Source, listing, quoted
 from service.errors import Invalid
 
+_UNNAMED = r"(unnamed: ?\d+(\.\d+)?|\.\.\.\d+)?"  # as pandas and R call a column without a name
 _INDEX_NAME = re.compile(
-    r"unnamed: ?0|\.\.\.1|(row[ _.]?)?(id|idx|index|no\.?|nr\.?|num|number)|row|row[ _.]?names?|obs|n°|№|#",
+    _UNNAMED + r"|(row[ _.]?)?(id|idx|index|no\.?|nr\.?|num|number)|row|row[ _.]?names?|obs|n°|№|#",
     re.IGNORECASE,
 )
 _EVIDENT_COUNT = 5
@@ -35,7 +37,7 @@ def find_layout(head: list[Row], source: Source) -> Layout:
     """The layout of a table that begins with these rows, none of them blank."""
     header, data = divide(head, source)
     if not data:
-        raise Invalid("the table has no rows of numbers")
+        raise Invalid(f"the table has no rows of numbers; it begins with {row_text(head[0])}")
     above = [row for row in head if row.number < data[0].number and row is not header]
     if above:
         shown = listing((f"{row.number} ({row_text(row)})" for row in above), most=5)
@@ -56,11 +58,25 @@ def find_layout(head: list[Row], source: Source) -> Layout:
         raise Invalid(
             f"row {header.number} names {len(header.cells)} columns, but the rows below have {width}; if a "
             f"number holds the delimiter, put it in quotes, or give {source.spelling('header')}=0 for a title"
+            + ", or index=true if the first column labels the rows"
+            * (width == len(header.cells) + 1)
         )
     return Layout(data, names, header is not None, columns)
 
 
-def has_index(layout: Layout, source: Source) -> bool:
+def index_columns(layout: Layout, source: Source) -> list[int]:
+    """The columns that only label the rows: the first, and the unnamed ones that follow an unnamed first.
+
+    pandas writes several for a MultiIndex, and adds one each time that a table is read and saved again.
+    """
+    if not _has_index(layout, source):
+        return []
+    candidates = layout.columns[: -2 if source.role == "both" else -1] if layout.has_header else []
+    unnamed = takewhile(lambda c: re.fullmatch(_UNNAMED, layout.names[c], re.IGNORECASE), candidates)
+    return list(unnamed) or layout.columns[:1]
+
+
+def _has_index(layout: Layout, source: Source) -> bool:
     """Whether the first column only labels the rows."""
     if (stated := source.option("index")) is not None:
         return stated
@@ -71,10 +87,11 @@ def has_index(layout: Layout, source: Source) -> bool:
     labels = len(set(cells)) == len(cells) and (None not in numbers or all(map(is_text, cells)))
     if len(layout.columns) < (3 if source.role == "both" else 2):
         return False
-    if layout.has_header and (not name or _INDEX_NAME.fullmatch(name)):
-        if counts or (labels and (not name or name.lower().startswith("unnamed"))):
+    if layout.has_header and _INDEX_NAME.fullmatch(name):
+        unnamed = bool(re.fullmatch(_UNNAMED, name, re.IGNORECASE))
+        if counts or (labels and unnamed):
             return True
-        doubtful = labels or not name
+        doubtful = labels or unnamed
     else:
         evident = counts and len(cells) >= _EVIDENT_COUNT
         doubtful = evident and not layout.has_header
@@ -86,6 +103,13 @@ def has_index(layout: Layout, source: Source) -> bool:
             "may only label the rows; give index=true to leave it out, or index=false to keep it"
         )
     return doubtful
+
+
+def row_labels(layout: Layout, column: int) -> list[str]:
+    """The labels of the first rows. Those that just count them are made to start at 1."""
+    cells = [row.cell(column) for row in layout.data]
+    counts = _counts(list(map(integer, cells)))
+    return [str(place) if counts else as_text(cell) for place, cell in enumerate(cells, 1)]
 
 
 def _labels_rows(data: list[Row], source: Source) -> bool:

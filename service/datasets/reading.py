@@ -45,6 +45,7 @@ def read_dataset(
             content.b = _read(second).b
         except ServiceError as error:
             raise type(error)(f"in b's file, {error.message}", field=error.field) from None
+        _check_order(source.labels, second.labels)
         source.notes += [f"b's file: {note}" for note in second.notes]
         source.used |= second.used
         report["b"] = second.facts
@@ -91,12 +92,26 @@ def is_disk_full(error: Exception) -> bool:
     return isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)
 
 
+def _check_order(of_A: list[str] | None, of_b: list[str] | None) -> None:
+    """Rows are paired by their place, which is wrong if the files label them differently."""
+    if not of_A or not of_b:
+        return
+    for place, (one, other) in enumerate(zip(of_A, of_b, strict=False), 1):
+        if one != other:
+            raise Invalid(
+                f"the two files label their rows differently: row {place} of the data is {quoted(one)} "
+                f"in A's file, but {quoted(other)} in b's; sort them alike, or join them into one table"
+            )
+
+
 def _check_shapes(content: Content) -> None:
     rows, columns = content.A.shape
     if not rows or not columns:
         raise Invalid(f"A is {rows} × {columns}, so it is empty")
     if content.b is not None and len(content.b) != rows:
         hint = "; A may be transposed" if len(content.b) == columns else ""
+        if len(content.b) == rows + 1 and content.b[0] == 0:  # as pandas calls a series without a name
+            hint += "; if the first is b's name, give b_header=1"
         raise Invalid(f"A has {counted(rows, 'row')}, but b has {counted(len(content.b), 'value')}{hint}")
 
 

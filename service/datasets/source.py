@@ -24,6 +24,8 @@ class Source:
     """What the file is to give."""
     likely_decimal: Decimal | None = None
     """The decimal sign of A's file, which settles b's where that could have either."""
+    labels: list[str] | None = None
+    """What a table calls its first rows, if it has a column of labels."""
     notes: list[str] = field(default_factory=list)
     facts: dict[str, Any] = field(default_factory=dict)
     used: set[str] = field(default_factory=set)

@@ -6,13 +6,14 @@ from itertools import dropwhile, takewhile
 import numpy as np
 
 from service.datasets.cells import Row, as_text, is_blank, is_formatted, is_number, is_text
-from service.datasets.layout import Layout, find_layout, has_index
+from service.datasets.layout import Layout, find_layout, index_columns, row_labels
 from service.datasets.source import Content, Source, counted, find, listing, matches, quoted, wants_no_target
 from service.datasets.values import Converter
 from service.errors import Invalid
 
 _HEAD_ROWS = 200
 _HEAD_CELLS = 200_000
+_TARGET_NAMES = ("y", "target", "response", "outcome", "label")
 
 
 def read_table(all_rows: Callable[[], Iterator[Row]], source: Source) -> Content:
@@ -75,9 +76,12 @@ def _select(layout: Layout, source: Source) -> tuple[list[int], int | None]:
     if dropped:
         source.note(f"Left out, as asked: {listing(map(layout.label, sorted(dropped)))}.")
     first = layout.columns[0]
-    if first != target and first not in dropped and has_index(layout, source):
-        source.note(f"Left out {layout.label(first)}, which labels the rows; index=false keeps it.")
-        dropped.add(first)
+    index = [] if first == target or first in dropped else index_columns(layout, source)
+    for column in index:
+        if column != target:
+            source.note(f"Left out {layout.label(column)}, which labels the rows; index=false keeps it.")
+            dropped.add(column)
+    source.labels = row_labels(layout, first) if index else None
     if empty := sorted(set(range(len(layout.names))).difference(layout.columns)):
         source.note(f"Skipped as empty: {listing(map(layout.label, empty))}.")
     source.facts["dropped"] = [layout.names[column] or column + 1 for column in sorted(dropped)]
@@ -94,6 +98,11 @@ def _select(layout: Layout, source: Source) -> tuple[list[int], int | None]:
     elif columns and not without_b:
         remark = ", the last; target=COLUMN chooses another" if source.role == "both" else ""
         target = _report_target(columns.pop(), layout, source, remark)
+        named = [c for c in (target, *columns) if layout.names[c].casefold() in _TARGET_NAMES]
+        if named and named[0] != target:
+            source.note(
+                f"If b is meant to be {layout.label(named[0])}, give target={layout.names[named[0]]}."
+            )
     if not columns and (source.role != "b" or target is None):
         raise Invalid(
             f"the table has {counted(len(layout.columns), 'column')}, which leaves none for A; if its cells "

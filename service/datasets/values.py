@@ -13,11 +13,11 @@ from service.datasets.cells import Row
 from service.datasets.layout import Layout
 from service.datasets.options import Decimal
 from service.datasets.source import Source, counted, listing, quoted
+from service.datasets.totals import Totals
 from service.errors import Invalid
 from solvers.data import Array
 
 _BLOCK_CELLS = 20_000
-_TOTALS = {"total", "totals", "grand total", "sum", "summe", "gesamt", "mean", "average"}
 
 
 class Converter:
@@ -38,17 +38,21 @@ class Converter:
         self.row_numbers = array("q")
 
     def convert(self) -> Array:
+        totals = Totals(self._named.difference(self._columns))
         block, size = [], 0
         for row in self._rows():
             block.append(row)
             size += max(len(row.cells), len(self._layout.names))
             if size >= _BLOCK_CELLS:
+                totals.see(block)
                 self._add(block)
                 block, size = [], 0
+        totals.see(block)
         self._add(block)
-        self._refuse_totals()
+        values = np.frombuffer(self._values).reshape(-1, len(self._columns))
+        totals.check(values, self.row_numbers, self._source)
         self._report()
-        return np.frombuffer(self._values).reshape(-1, len(self._columns))
+        return values
 
     def _add(self, block: list[Row]) -> None:
         if (plain := self._plain(block)) is not None:
@@ -175,18 +179,6 @@ class Converter:
                 f"{self._place(first, at)} holds {quoted(cell)}, and no number in the file shows which sign is "
                 f"the decimal one; give decimal=point for {cells.number(cell, 'point'):g}, "
                 f"or decimal=comma for {cells.number(cell, 'comma'):g}"
-            )
-
-    def _refuse_totals(self) -> None:
-        """A row of totals is all numbers if its label is in a column that is left out."""
-        last, source = self._last, self._source
-        labels = (str(last.cell(column)) for column in self._named.difference(self._columns))
-        label = next((text for text in labels if text.lower().rstrip(":") in _TOTALS), None)
-        if label and source.options.last_row is None and len(self.row_numbers) > 1:
-            option = source.spelling("last_row")
-            raise Invalid(
-                f"row {last.number} is labelled {quoted(label)}; give {option}={self.row_numbers[-2]} to leave "
-                f"it out, or {option}={last.number} to keep it"
             )
 
     def _report(self) -> None:

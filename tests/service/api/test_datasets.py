@@ -30,6 +30,13 @@ def test_the_content_decides_and_equal_data_is_stored_once(client, kind):
     assert len(client.get(URL).json()["items"]) == 1
 
 
+@pytest.mark.parametrize("body", [text(rows()).replace("\n", ""), "table.csv"], ids=["curl -d", "without @"])
+def test_a_table_that_curl_did_not_send_whole_is_refused(client, body):
+    reply = client.post(URL, content=body, headers={"content-type": "application/x-www-form-urlencoded"})
+    assert reply.status_code == 422
+    assert "--data-binary @FILE" in reply.json()["detail"]
+
+
 def test_a_form_brings_one_file_or_two(client):
     one = client.post(URL, files={"file": ("table.xlsx", text(rows()))}).json()
     two = client.post(URL, files={"file": saved(np.save, VALUES[:, :-1]), "b": saved(np.save, VALUES[:, -1])})

@@ -39,6 +39,7 @@ def with_cell(row, column, cell):
 
 
 SAME = {
+    "saved twice by pandas": (FRAME.reset_index(names="Unnamed: 0").to_csv(), "Left out column 2"),
     "clean": (CLEAN, "separated by commas"),
     "utf-8 mark": (CLEAN.encode("utf-8-sig"), "utf-8"),
     "utf-16": (CLEAN.encode("utf-16"), "utf-16"),
@@ -165,6 +166,27 @@ SETTLED = {
     ),
     "footer": (CLEAN + "\nSource: a survey\n", "row 9, column 1 .*last_row=7", {"last_row": 7}),
     "totals": (text(with_column("", "abcdef")) + "Total,1,2,3,4\n", "row 8 .*last_row=7", {"last_row": 7}),
+    "sums without a label": (
+        CLEAN + text([map(str, VALUES.sum(axis=0))]),
+        "row 8 holds the sums.*last_row=7",
+        {"last_row": 7},
+    ),
+    "statistics": (
+        text(with_column("", "abcdef")) + "Mean,1,2,3,4\nSD,5,6,7,8\n",
+        "row 8 is labelled 'Mean'.*last_row=7",
+        {"last_row": 7},
+    ),
+    "years as names": ("2000,2005,2010,2015\n" + text(rows()), "row 1 .*header=1", {"header": 1}),
+    "two levels of labels": (
+        FRAME.set_index([[0, 0, 0, 1, 1, 1], [0, 1, 2] * 2]).to_csv(),
+        "column 1.*index=true",
+        {"index": True},
+    ),
+    "some of R's rows": (
+        text([NAMES, *with_column("", [4, 9, 2, 7, 1, 5])[1:]]),
+        "index=true",
+        {"index": True},
+    ),
     "counting column": (text(with_column("", range(6))[1:]), "column 1.*index=true", {"index": True}),
     "identifiers": (text(with_column("id", [17, 4, 99, 23, 8, 5])), "column 1.*index=true", {"index": True}),
     "numeric names": ("400,410,420,y\n" + text(rows()), "row 1 .*header=1", {"header": 1}),
@@ -201,6 +223,10 @@ REFUSED = {
     "open quotation": (with_cell(3, 4, '"75'), "row 3 has a quotation mark"),
     "header again": (CLEAN + CLEAN, "row 8, column 1 .* holds 'age'"),
     "empty target": (text([NAMES, *([*row[:3], ""] for row in rows())]), r"row 2, column 4 \('y'\) is empty"),
+    "subtotal": (
+        text(with_column("", ["a", "b", "Subtotal", "c", "d", "e"])),
+        "row 4 is labelled 'Subtotal'; remove it",
+    ),
     "header only": (LINES[0], "no rows of numbers"),
     "blank": ("\n \n", "empty"),
     "one column": ("y\n1\n2\n", "1 column, which leaves none for A"),
@@ -309,6 +335,7 @@ B_FILES = {
     "named column": text([row[-1:] for row in [NAMES, *rows()]]),
     "row": ",".join(row[-1] for row in rows()),
     "series": FRAME["y"].to_csv(),
+    "series without a name": pd.Series(VALUES[:, -1]).to_csv(),
     "npy": saved(np.save, VALUES[:, -1]),
     "xlsx": workbook(S=[row[-1:] for row in TABLE]),
 }
@@ -317,6 +344,22 @@ B_FILES = {
 @pytest.mark.parametrize("variant", B_FILES)
 def test_b_may_have_its_own_file(variant):
     assert_is_sample(read(text([row[:-1] for row in [NAMES, *rows()]]), B_FILES[variant])[0])
+
+
+def test_two_files_must_label_their_rows_alike():
+    shuffled = FRAME.sample(frac=1, random_state=0)
+    dataset, _ = read(shuffled[NAMES[:-1]].to_csv(), shuffled["y"].to_csv())
+    assert dataset.b.tolist() == shuffled["y"].tolist()
+    with pytest.raises(Invalid, match="label their rows differently: row 1 "):
+        read(FRAME[NAMES[:-1]].to_csv(), shuffled["y"].to_csv())
+
+
+def test_a_category_is_not_taken_for_a_summary():
+    assert_is_sample(read(text(with_column("grade", ["good", "average"] * 3)), drop=["grade"])[0])
+
+
+def test_a_likely_target_in_another_column_is_pointed_out():
+    assert "column 1 ('Y'), give target=Y" in notes(read("Y,u,v\n1,2,3\n4,5,7\n")[1])
 
 
 def test_a_column_of_decimal_commas_follows_a_or_is_asked_about():
