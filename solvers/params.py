@@ -23,6 +23,11 @@ class SpecError(ValueError):
         return f"{self.field}: {self.message}" if self.field else self.message
 
 
+def as_name(given: str) -> str:
+    """A name as people type it, such as "Dixon-Price", in the form that the catalogue uses."""
+    return given.strip().lower().replace("-", "_").replace("–", "_").replace(" ", "_")
+
+
 def choices(given: object, valid: Iterable[str]) -> str:
     """The end of a message about an unknown name: the nearest valid one, then all of them."""
     names = sorted(valid)

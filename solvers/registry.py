@@ -10,7 +10,7 @@ from importlib.metadata import EntryPoint, entry_points
 from typing import Any, TypeVar
 
 from solvers.method import Method
-from solvers.params import Params, SpecError, choices
+from solvers.params import Params, SpecError, as_name, choices
 from solvers.problem import ProblemSpec
 
 ENTRY_POINT_GROUP = "inexact.plugins"
@@ -73,7 +73,7 @@ def _parse(entry: Mapping[str, Any], key: str, types: Mapping[str, type[P]], loc
     given = entry.get(key)
     if not isinstance(given, str):
         raise SpecError(key, f"is required, as text; {choices('', types)}")
-    name = given.strip().lower().replace("-", "_").replace(" ", "_")
+    name = as_name(given)
     if name not in types:
         raise SpecError(key, f"unknown name; {choices(name, types)}")
     return types[name].parse({**entry, key: name}, local=local)

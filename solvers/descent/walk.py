@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from solvers.context import Context
-from solvers.data import Array
+from solvers.data import EPS, Array
 from solvers.descent.audit import DescentAuditor
 from solvers.inner.line_search import Backtracking
-from solvers.inner.oracles import EPS, Oracle
+from solvers.inner.oracles import Oracle
 from solvers.inner.quasi_newton import escapes
 from solvers.inner.subproblem import Subproblem
 from solvers.problem import Iterate

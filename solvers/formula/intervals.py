@@ -10,13 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from solvers.data import Array
+from solvers.data import EPS, Array
 from solvers.formula.graph import Op
 from solvers.formula.tape import Tape
 
 Interval = tuple[Array, Array]
 
-_EPS = float(np.finfo(np.float64).eps)
 _LARGEST = float(np.finfo(np.float64).max)
 _LIBRARY_ULPS = 16
 _POWER_ULPS = 1024  # a derivative's exponent p − 1 is itself rounded
@@ -31,7 +30,7 @@ _DOMAINS = {
 
 def outward(low: Array, high: Array, ulps: int = 1) -> Interval:
     """Widen by a relative amount, which keeps an end at 0 where it is."""
-    less, more = 1 - ulps * _EPS, 1 + ulps * _EPS
+    less, more = 1 - ulps * EPS, 1 + ulps * EPS
     low, high = np.minimum(low, _LARGEST), np.maximum(high, -_LARGEST)
     return np.minimum(low * less, low * more), np.maximum(high * less, high * more)
 
@@ -66,7 +65,7 @@ def _reciprocal(a: Interval) -> Interval:
 def _reaches(a: Interval, phase: float, period: float) -> Any:
     """Whether the interval may hold phase + k·period."""
     first, last = outward((a[0] - phase) / period, (a[1] - phase) / period, _LIBRARY_ULPS)
-    return np.ceil(first - _LIBRARY_ULPS * _EPS) <= last + _LIBRARY_ULPS * _EPS
+    return np.ceil(first - _LIBRARY_ULPS * EPS) <= last + _LIBRARY_ULPS * EPS
 
 
 def _ends(function: Callable[[Array], Array], a: Interval) -> Interval:

@@ -11,7 +11,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from solvers.context import Context
-from solvers.data import Array
+from solvers.data import EPS, Array
 from solvers.inner.lad_interior import InteriorPoint
 from solvers.inner.normal_equations import NormalEquations
 from solvers.inner.subproblem import PROXIMAL, Subproblem
@@ -21,7 +21,6 @@ from solvers.problems.lad import Lad, typical
 from solvers.problems.lad_dual import column_sizes
 from solvers.rules import Trial
 
-_EPS = float(np.finfo(np.float64).eps)
 _INTERIOR_STEPS = 100
 _FLOOR_STEPS = 64  # between two estimates of the rounding floor
 
@@ -85,7 +84,7 @@ class LadProx(Subproblem):
     def floor(self) -> float:
         """The gap that the rounding of r leaves."""
         size = math.sqrt(self.b.size) * self.norm * self.level * self.distance(self.p, 0 * self.p)
-        return 2 * _EPS * (self.problem.size + size)
+        return 2 * EPS * (self.problem.size + size)
 
     @abstractmethod
     def minimize(self, goal: float) -> None:
@@ -148,7 +147,7 @@ class Fista(LadProx):
         self.t = self.t if self.keeps_momentum else 1.0
         while max(goal, floor) < self.gap < math.inf:
             if not taken % _FLOOR_STEPS:  # a step no longer changes a free y[i] once r[i] is this small
-                floor = self.floor() + _EPS * lipschitz * float(np.abs(self.y[np.abs(self.y) < 1]).sum())
+                floor = self.floor() + EPS * lipschitz * float(np.abs(self.y[np.abs(self.y) < 1]).sum())
             taken += 1
             self.ctx.tick()
             t = self.next_t(agreement)

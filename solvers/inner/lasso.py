@@ -17,7 +17,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from solvers.context import Context
-from solvers.data import Array
+from solvers.data import EPS, Array
 from solvers.inner import lasso_kernels
 from solvers.inner.newton_system import solve_newton_system
 from solvers.inner.subproblem import LAGRANGIAN, PROXIMAL, Subproblem
@@ -28,7 +28,6 @@ from solvers.problems.matrix import decade
 from solvers.rules import Trial
 
 _KINDS = ("lasso", "deblur")
-_EPS = float(np.finfo(np.float64).eps)
 _ENTRIES_A_BATCH = 20_000_000  # compiled steps between two looks at the clock
 _UPDATES = 32  # Ax is updated this often before it is recomputed, which bounds its drift
 _AUDIT_STEPS = 100
@@ -76,7 +75,7 @@ class LassoProx(Subproblem):
             self.A.work.count += 2 * max(taken, 1)
         # Below this, ∇ψ is rounding error or a gradient step no longer changes u.
         size = math.sqrt(self.Ap.dot(self.Ap)) + self.lipschitz * math.sqrt(self.u.dot(self.u))
-        self.floor = 4 * _EPS * (size + self.norm * self._length(self.p))
+        self.floor = 4 * EPS * (size + self.norm * self._length(self.p))
         return taken
 
     def _threshold(self) -> None:

@@ -13,13 +13,12 @@ from scipy.optimize import linprog
 from scipy.sparse.linalg import lsmr, splu
 
 from solvers.context import Context
-from solvers.data import Array
+from solvers.data import EPS, Array
 from solvers.inner.resolvent import RESOLVENTS, Pair, Resolvent, relative_error
 from solvers.operators import as_operator
 from solvers.problems.monotone import Monotone, equilibrate, scaled
 from solvers.stop import Halt, StopReason
 
-_EPS = float(np.finfo(np.float64).eps)
 _ORDINARY = 10.0  # scales within this factor of 1 are not worth applying
 _AUDITED = 2_000
 _LEAST_ALPHA = 1e-14
@@ -100,7 +99,7 @@ class Forward(_Affine):
             ahead = self.image(point)
             pair = Pair(point, self.element(point, alpha * (x - point), ahead))
             yield pair
-            rounding = 8 * _EPS * (self.norm + alpha) * (np.linalg.norm(point) + np.linalg.norm(x))
+            rounding = 8 * EPS * (self.norm + alpha) * (np.linalg.norm(point) + np.linalg.norm(x))
             if not rounding < relative_error(x, alpha, pair)[0] < math.inf:
                 return
             if step != 1 / alpha:
@@ -139,7 +138,7 @@ class Newton(_Affine):
 
         y, (w, phi) = x, measure(x)
         yield pair()
-        while np.linalg.norm(phi) > _EPS * np.linalg.norm(y):
+        while np.linalg.norm(phi) > EPS * np.linalg.norm(y):
             self.ctx.tick()
             radius = np.hypot(y, w)
             by_y, by_w = (np.where(radius > 0, 1 - part / radius, 0.3) for part in (y, w))

@@ -9,12 +9,11 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from solvers.context import Context
-from solvers.data import Array
+from solvers.data import EPS, Array
 from solvers.problems.smooth import Smooth
 from solvers.rules import Trial
 from solvers.stop import Halt, StopReason
 
-EPS = float(np.finfo(np.float64).eps)
 _TRUNCATION = 0.9  # the share of the error that a difference quotient may use; the rest is for rounding
 
 
@@ -82,12 +81,14 @@ class Differences(Oracle):
         self.held: Trial | None = None
 
     @abstractmethod
-    def quotients(self, delta: float) -> Array: ...
+    def quotients(self, delta: float) -> tuple[Array, float]:
+        """The quotients, and a bound on their rounding error."""
 
     def recenter(self, x: Array) -> None:
         self.x, self.held, self.at_floor = x, None, False
         self.size = float(np.abs(x).max())
-        self.rounding = 4 * EPS * math.sqrt(x.size) * abs(self.problem.value(x))  # over δ
+        self.value = self.problem.value(x)
+        self.rounding = 4 * EPS * math.sqrt(x.size) * abs(self.value)  # over δ
 
     def refine(self, accuracy: float) -> Trial:
         while self.held is None or not (self.held.error <= accuracy or self.at_floor):
@@ -106,9 +107,9 @@ class Differences(Oracle):
         delta = best if self.at_floor else delta
         self.delta: float = delta
         self.ctx.tick()
-        g, rounding = self.quotients(delta), self.rounding / delta
+        g, rounding = self.quotients(delta)
         if self.estimating and not self.at_floor:
-            change = float(np.linalg.norm(self.quotients(2 * delta) - g)) - 2 * rounding
+            change = float(np.linalg.norm(self.quotients(2 * delta)[0] - g)) - 2 * rounding
             self.factor = max(2 * change / ((2**order - 1) * delta**order), self.factor / 2, 1e-100)
         # x ± δ is rounded, which shifts a quotient as a longer step would.
         return _trial(g, self.factor * (delta + 2 * EPS * self.size) ** order + rounding)
@@ -124,8 +125,10 @@ class Forward(Differences):
         if lipschitz:
             self.fault = f"the Lipschitz constant {lipschitz:g} is too small"
 
-    def quotients(self, delta: float) -> Array:
-        return self.problem.differences(self.x, 0.0, delta, self.ctx)
+    def quotients(self, delta: float) -> tuple[Array, float]:
+        ahead = self.x + delta
+        rises = self.problem.on_axes(self.x, ahead, self.ctx) - self.value
+        return rises / (ahead - self.x), self.rounding / delta
 
 
 class Centred(Differences):
@@ -139,5 +142,10 @@ class Centred(Differences):
         if M:
             self.fault = f"hessian_lipschitz = {M:g} is too small"
 
-    def quotients(self, delta: float) -> Array:
-        return self.problem.differences(self.x, -delta / 2, delta / 2, self.ctx)
+    def quotients(self, delta: float) -> tuple[Array, float]:
+        back, ahead = self.x - delta / 2, self.x + delta / 2
+        low, high = (self.problem.on_axes(self.x, places, self.ctx) for places in (back, ahead))
+        # Near a minimum of 0, curvature sets the size of the two values, and the cost of a rounded centre.
+        curvature = 4 * float(np.linalg.norm(low + high - 2 * self.value)) / delta**2
+        rounding = self.rounding / delta + 4 * EPS * curvature * (delta + self.size)
+        return (high - low) / (ahead - back), rounding

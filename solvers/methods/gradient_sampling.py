@@ -8,11 +8,10 @@ from pydantic import Field
 from scipy.optimize import nnls
 
 from solvers.context import Context
-from solvers.data import Array
+from solvers.data import EPS, Array
 from solvers.descent.audit import DescentAuditor
 from solvers.descent.walk import Watch
 from solvers.inner.line_search import Backtracking
-from solvers.inner.oracles import EPS
 from solvers.method import Method
 from solvers.methods.irg import PAPER
 from solvers.params import Fraction, Positive, SpecError

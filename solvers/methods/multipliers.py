@@ -24,6 +24,7 @@ from solvers.rules import Decision, Rule
 from solvers.stop import Halt, StopReason
 
 _FEW_VARIABLES = 50
+_NUDGE = 0.05
 _DOUBT = 8  # after so many slow iterations, the constraints are searched for a feasible point
 
 
@@ -62,11 +63,13 @@ class Multipliers(RuledMethod):
     def iterates(self, problem: Constrained, ctx: Context) -> Iterator[Iterate]:
         if ctx.metric == "violation":
             ctx.warn("stopping on violation shows that the point is feasible, not that it is optimal")
-        inner = Augmented(problem, ctx, problem.scales(self.rescale), problem.x0, self.penalty)
+        inner = Augmented(problem, ctx, problem.scales(self.rescale), _off_centre(problem), self.penalty)
         rule = self.make_rule()
         auditor = _Auditor(inner, rule, ctx.audit) if ctx.audit else None
         slow = 0
         for k in count(1):
+            if inner.x.size <= _FEW_VARIABLES:
+                inner.leave_saddle()
             decision = rule.decide(inner.refine)  # x^{k+1}
             x, trial, penalty = inner.x, decision.trial, inner.penalty
             multipliers = inner.original(trial.point)  # λ^{k+1}
@@ -93,6 +96,13 @@ class Multipliers(RuledMethod):
                     auditor = auditor and _Auditor(inner, rule, auditor.audit)
             elif trial.error < math.inf and (decision.stalled or (penalty >= MAX_PENALTY and slow > 100)):
                 return
+
+
+def _off_centre(problem: Constrained) -> Array:
+    """The first subproblem's warm start. From a point of symmetry, Newton's steps can end at a maximum."""
+    x = problem.domain.around(problem.x0, _NUDGE * problem.reach).sample(np.random.default_rng(0), 1)[0]
+    defined = np.isfinite(problem.values(np.array([problem.x0, x]))).all()
+    return x if defined else problem.x0
 
 
 def _warn_unless_convex(problem: Constrained, ctx: Context, x: Array, multipliers: Array) -> None:

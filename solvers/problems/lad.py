@@ -15,7 +15,7 @@ from solvers.operators import Dense, MatrixFree, Operator, Sparse, as_operator, 
 from solvers.problem import Iterate, Problem, Solution
 from solvers.problems.lad_dual import NullSpace
 from solvers.problems.matrix import MatrixSpec
-from solvers.problems.regression import generate
+from solvers.problems.regression import generate, generation_bytes, sparse_shape
 from solvers.registry import register
 
 _EXACT_FIT = 1e-11  # b lies in A's range if this share of it is outside
@@ -157,9 +157,9 @@ class LadSpec(MatrixSpec):
 
     def memory(self, shape: DataShape | None = None) -> int:
         m, n = self.size(shape)
-        if self.density:
-            shape = DataShape(m, n, math.ceil(self.density * m * n), sparse=True)
-        return super().memory(shape) + 4 * _factor_bytes(m, n, not (shape and shape.sparse))
+        shape = sparse_shape(m, n, self.density) if self.density else shape
+        factors = 4 * _factor_bytes(m, n, not (shape and shape.sparse))
+        return super().memory(shape) + max(factors, generation_bytes(m, n, self.density))
 
     def _generate(self, seed: int) -> Dataset:
         m, n = self.size()

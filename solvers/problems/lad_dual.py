@@ -8,11 +8,10 @@ from scipy.linalg import lstsq, qr, svd
 from scipy.sparse.linalg import lsqr
 
 from solvers.context import Context
-from solvers.data import Array
+from solvers.data import EPS, Array
 from solvers.inner.normal_equations import NormalEquations
 from solvers.operators import Dense, Operator
 
-_EPS = float(np.finfo(np.float64).eps)
 _BLOCK_ENTRIES = 2**20
 _NARROW, _OPERATIONS = 500, 2e9
 _ROUNDS = 12
@@ -42,7 +41,7 @@ def whitening(A: Operator, ctx: Context) -> Array:
     except np.linalg.LinAlgError:
         _, values, right = svd(triangle, full_matrices=False, lapack_driver="gesvd")
     A.work.count += min(m, n)
-    kept = values > 8 * _EPS * math.sqrt(max(m, n)) * values[0]
+    kept = values > 8 * EPS * math.sqrt(max(m, n)) * values[0]
     return scales[:, None] * (right[kept].T / values[kept])
 
 

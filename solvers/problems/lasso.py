@@ -14,7 +14,7 @@ from solvers.params import Size, SpecError
 from solvers.problem import Iterate, Problem, Solution
 from solvers.problems import lasso_screening
 from solvers.problems.matrix import MatrixSpec
-from solvers.problems.regression import Preparation, generate, prepare
+from solvers.problems.regression import Preparation, generate, generation_bytes, prepare, sparse_shape
 from solvers.registry import register
 
 _ORDINARY = 30.0  # columns whose entries are within this factor of 1 are left as they are
@@ -151,10 +151,9 @@ class LassoSpec(MatrixSpec):
         return self
 
     def memory(self, shape: DataShape | None = None) -> int:
-        if self.density:
-            m, n = self.size()
-            shape = DataShape(m, n, math.ceil(self.density * m * n), sparse=True)
-        return super().memory(shape)
+        m, n = self.size(shape)
+        shape = sparse_shape(m, n, self.density) if self.density else shape
+        return super().memory(shape) + generation_bytes(m, n, self.density)
 
     def build(self, seed: int, dataset: Dataset | None = None) -> Lasso:
         if dataset is None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from solvers.data import Array, Dataset
+from solvers.data import Array, Dataset, DataShape
 from solvers.operators import Dense, MatrixFree, Operator, Sparse
 from solvers.params import SpecError
 
@@ -32,6 +32,15 @@ def generate(
         signal = A @ x
         b = signal + 0.1 * np.linalg.norm(signal) / np.linalg.norm(b) * b
     return Dataset(A, b)
+
+
+def sparse_shape(m: int, n: int, density: float) -> DataShape:
+    return DataShape(m, n, math.ceil(density * m * n), sparse=True)
+
+
+def generation_bytes(m: int, n: int, density: float | None) -> int:
+    """To choose more than one place in 50 for a sparse A's entries, NumPy shuffles all the places."""
+    return 8 * m * n if density and density >= 0.02 else 0
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,9 @@ from solvers.context import Context
 from solvers.data import Array, Dataset, DataShape
 from solvers.formula import MAX_VARIABLES as MAX_FORMULA_VARIABLES
 from solvers.formula import Formula, FormulaText
-from solvers.params import Positive, SpecError
+from solvers.params import Positive, SpecError, as_name
 from solvers.problem import Iterate, Local, Problem, ProblemSpec, Work, brief
+from solvers.problems.guard import guarded
 from solvers.problems.smooth_functions import STANDARD, Function, FunctionName
 from solvers.registry import register
 from solvers.stop import StopReason
@@ -40,6 +41,9 @@ class Smooth(Problem):
         self.work, self.nbytes = Work(), x0.nbytes
         with np.errstate(all="ignore"):
             scale = abs(self.value(x0)) + np.linalg.norm(self.gradient(x0)) * (1 + np.linalg.norm(x0))
+            if scale < 1:  # the start may be near a stationary point, which says nothing of f's size
+                nearby = np.abs([self.value(x0 + side * (1 + np.abs(x0))) for side in (-1, 1)])
+                scale = nearby[np.isfinite(nearby)].max(initial=scale)
         self.abyss = -_ABYSS * float(scale)
 
     def start(self) -> Iterate:
@@ -67,24 +71,22 @@ class Smooth(Problem):
             self.work.count += 1
             return self.function.gradient(x)
         steps = 2.0 ** np.floor(np.log2(3e-4 * np.maximum(np.abs(x), 0.1)))
-        return (4 * self.differences(x, -steps, steps) - self.differences(x, -2 * steps, 2 * steps)) / 3
+        return (4 * self._slopes(x, steps) - self._slopes(x, 2 * steps)) / 3
 
-    def differences(
-        self, x: Array, back: Array | float, ahead: Array | float, ctx: Context | None = None
-    ) -> Array:
-        """The slopes of f between x + back·eᵢ and x + ahead·eᵢ, within a run's deadline."""
-        lows, highs, point = x + back, x + ahead, x.copy()
-        centre = None if np.any(back) else self.value(x)
-        rises = np.empty_like(x)
+    def on_axes(self, x: Array, places: Array, ctx: Context | None = None) -> Array:
+        """f at x with its i-th entry replaced by that of `places`, for each i, within a run's deadline."""
+        point, values = x.copy(), np.empty_like(x)
         for i in range(x.size):
             if ctx:
                 ctx.tick(0)
-            point[i] = highs[i]
-            high = self.value(point)
-            point[i] = lows[i]
-            rises[i] = high - (self.value(point) if centre is None else centre)
+            point[i] = places[i]
+            values[i] = self.value(point)
             point[i] = x[i]
-        return rises / (highs - lows)
+        return values
+
+    def _slopes(self, x: Array, steps: Array) -> Array:
+        lows, highs = x - steps, x + steps
+        return (self.on_axes(x, highs) - self.on_axes(x, lows)) / (highs - lows)
 
     def hessian_product(self, x: Array, v: Array) -> Array:
         """By a complex step, which is exact, or else by a difference of gradients."""
@@ -121,24 +123,6 @@ class Smooth(Problem):
 
     def diagnose(self, point: Iterate, metrics: Mapping[str, float]) -> StopReason | None:
         return StopReason.UNBOUNDED if metrics["objective"] < self.abyss else None
-
-
-def guarded(name: str, call: Callable[[Array], Any], shape: tuple[int, ...]) -> Callable[[Array], Any]:
-    """A user's callable. It gets a copy of x, its overflows become NaN, and its result is checked and copied."""
-
-    def checked(x: Array) -> Any:
-        try:
-            result = np.asarray(call(x.copy()))
-        except ArithmeticError:
-            result = np.full(shape, math.nan)
-        if result.dtype.kind == "c":  # Python's power of a negative number
-            result = np.where(result.imag == 0, result.real, math.nan)
-        if result.dtype.kind not in "fiu" or result.size != math.prod(shape):
-            wanted = f"real numbers of shape {shape}" if shape else "one real number"
-            raise SpecError(name, f"must return {wanted}, not {result.dtype} of shape {result.shape}")
-        return result.astype(np.float64).reshape(shape) if shape else float(result.item())
-
-    return checked
 
 
 @register
@@ -178,7 +162,7 @@ class SmoothSpec(ProblemSpec):
             if callable(entry.get(name)):
                 entry["value"] = entry.pop(name)
         if isinstance(entry.get("function"), str):
-            entry["function"] = entry["function"].strip().replace("-", "_").replace(" ", "_")
+            entry["function"] = as_name(entry["function"])
         if isinstance(entry.get("x0"), np.ndarray | np.generic):
             entry["x0"] = entry["x0"].tolist()
         if type(entry.get("x0")) in (int, float):

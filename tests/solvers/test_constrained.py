@@ -96,6 +96,7 @@ def test_awkward_problems(method, entry, x):
         (problem("x[0]**2", 1, equalities=["x[0] - 1", "x[0] - 2"]), "infeasible"),
         (problem("x[0]", 1, inequalities=["6 - x[0]"]), "infeasible"),
         (problem("x[0] + x[1]", inequalities=["x[0]**2 + x[1]**2 + 1"]), "infeasible"),
+        (problem("x[0]**2", equalities=["x[0] - 1", "x[0] - 2"], x0=[0]), "infeasible"),
         (problem("-x[0]", equalities=["x[1] - 1"]), "unbounded"),
         (problem("-x[0]**2", equalities=["x[0] - x[1]"], x0=[1, 1]), "unbounded"),
         (problem("log(x[0])", bounds=[[0, 1]]), "unbounded"),
@@ -107,7 +108,7 @@ def test_problems_without_a_solution(method, entry, reason):
     result = solve(entry, method, LIMIT)
     assert result.stop_reason == reason and result.trace["iteration"][-1] == result.iterations
     if reason == "infeasible":
-        assert any("not proved" in w for w in result.warnings) == ("bounds" not in entry)
+        assert any("none is not proved" in w for w in result.warnings) == ("x0" in entry)
 
 
 @pytest.mark.parametrize("method", ["auto", "imsg"])
@@ -233,3 +234,34 @@ def test_bad_specs(entry, message):
 def test_senseless_solvers_are_refused(solver, name, message):
     with pytest.raises(SpecError, match=message):
         parse_method(solver).admit(parse_problem({"kind": "constrained", "name": name}))
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(
+    ("objective", "fields", "optimum"),
+    [
+        ("exp(x[0]) + exp(x[1])", {"bounds": [[0, 100]] * 2, "inequalities": "2 - x[0] - x[1]"}, 2 * math.e),
+        (
+            "(x[0] - 2)**2 + (x[1] - 1)**2",
+            {"bounds": [[0, 1e6]] * 2, "inequalities": ["x[0]**2 - x[1]", "x[0] + x[1] - 2"]},
+            1,
+        ),
+        ("x[0]**2 + x[1]**2", {"bounds": [[-5e-8, 5e-8]] * 2, "equalities": "x[0] + x[1] - 1e-8"}, 5e-17),
+        ("-x[0]**2 - x[1]**2", {"bounds": [[-1, 1]] * 2}, -2),
+        ("-x[0]**2 - x[1]**2", {"bounds": [[0, 1]] * 2, "equalities": "x[0] + x[1] - 1"}, -1),
+        ("-x[0]*x[1]*x[2]", {"bounds": [[-5, 5]] * 3, "inequalities": "x[0]**2 + x[1]**2 + x[2]**2 - 3"}, -1),
+    ],
+    ids=["steep middle", "wide box", "tiny box", "start at the top", "symmetric", "flat saddle"],
+)
+def test_the_middle_of_the_box_does_not_mislead(method, objective, fields, optimum):
+    result = solve(problem(objective, **fields), method, LIMIT)
+    assert result.stop_reason == "converged"
+    assert result.metrics["objective"] == pytest.approx(optimum, rel=1e-5, abs=0)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_flat_violation_is_no_sign_of_infeasibility(method):
+    entry = problem("x[0]**2", inequalities="0.5 - exp(-(x[0] - 100)**2)", x0=[0])  # feasible at 100
+    result = solve(entry, method, LIMIT)
+    assert result.stop_reason == "stalled" and any("is flat" in w for w in result.warnings)
+    assert solve(problem("x[0]**2", equalities="0*x[0] - 1"), method, LIMIT).stop_reason == "infeasible"

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.optimize import rosen, rosen_der, rosen_hess
 
-from solvers.local import load_problem
+from solvers.local import load_problem, solve
 from solvers.params import SpecError
 from solvers.problem import Iterate
 from solvers.problems.smooth_functions import STANDARD, FunctionName
@@ -128,3 +128,25 @@ def test_refusals_name_the_cause(fields, message):
 def test_callables_are_taken_in_process_only():
     with pytest.raises(SpecError, match=r"inexact\.solve alone"):
         parse_problem({"kind": "smooth", "value": "os.getcwd", "x0": [1]})
+
+
+@pytest.mark.parametrize("method", ["auto", "gd", "relative_ppa"])
+def test_a_start_near_a_maximum_does_not_make_a_deep_minimum_unbounded(method):
+    entry = {"kind": "smooth", "objective": "x[0]**4 - 1e6*x[0]**2", "x0": [1e-10]}
+    result = solve(entry, method, {"tol": 1e-4, "max_iterations": 1000})
+    assert result.stop_reason == "converged" and result.metrics["objective"] == pytest.approx(-2.5e11)
+
+
+@pytest.mark.parametrize("method", ["auto", "igd", "relative_ppa"])
+def test_a_callable_may_raise_outside_its_domain(method):
+    entry = {"kind": "smooth", "objective": lambda x: x[0] - 0.1 * math.log(x[0]), "x0": [0.5]}
+    assert solve(entry, method).x == pytest.approx([0.1], rel=1e-4)
+    with pytest.raises(ValueError, match="could not convert"):  # its own bugs are not hidden
+        solve(entry | {"objective": lambda x: float("x")}, method)
+
+
+@pytest.mark.parametrize("function", ["sum_squares", "trid"])
+def test_centred_differences_of_a_quadratic_pass_the_audit(function):
+    entry = {"kind": "smooth", "function": function, "n": 4}
+    result = solve(entry, {"method": "igd", "oracle": "centred"}, audit=True)
+    assert result.stop_reason == "converged" and result.audit["passed"]

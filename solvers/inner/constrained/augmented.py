@@ -53,11 +53,27 @@ class Augmented:
     def gradient(self, x: Array) -> Array:
         return self._weights(x) @ self.problem.jacobian(x)
 
-    def direction(self, x: Array, gradient: Array, free: Mask) -> Array:
+    def _hessian(self, x: Array) -> Array:
         active = self.updated(x) > self._floor
         normals = (self.scales[1:, None] * self.problem.jacobian(x)[1:])[active]
-        hessian = self.problem.hessian(x, self._weights(x), self.ctx) + self.penalty * normals.T @ normals
-        return newton_direction(hessian[free][:, free], gradient[free])
+        return self.problem.hessian(x, self._weights(x), self.ctx) + self.penalty * normals.T @ normals
+
+    def direction(self, x: Array, gradient: Array, free: Mask) -> Array:
+        return newton_direction(self._hessian(x)[free][:, free], gradient[free])
+
+    def leave_saddle(self) -> None:
+        """Move x downhill along negative curvature, which Newton's steps never see from a symmetric point."""
+        x, box = self.x, self.box
+        free = (box.low < x) & (x < box.high)
+        hessian = self._hessian(x)[free][:, free]
+        if not (hessian.size and np.isfinite(hessian).all()):
+            return
+        curvatures, axes = np.linalg.eigh(hessian)
+        if curvatures[0] < -1e-6 * abs(curvatures[-1]):
+            d = np.zeros_like(x)
+            d[free] = self.problem.reach * axes[:, 0]
+            trials = [box.nearest(x + t * d) for t in (0.1, -0.1, 0.01, -0.01)]
+            self.x = min([x, *trials], key=self.value)
 
     def refine(self, accuracy: float) -> Trial:
         """Minimize until the gradient's norm is at most `accuracy`. The trial's point is λ⁺.

@@ -14,6 +14,7 @@ from solvers.inner.constrained.sharp import Sharp
 from solvers.problems.constrained.instance import Constrained
 
 MAX_BOXES = 200_000
+_HOPELESS = 20
 _FEWEST, _MOST = 128, 2_048  # boxes in a batch
 
 
@@ -33,12 +34,17 @@ class BranchAndBound(Minimizer):
         self.boxes = self.rounds = 0
 
     def search(self, accuracy: float) -> float:
-        while self.boxes < self.max_boxes and (waiting := self._waiting(accuracy)).size:
+        while not self._exhausted() and (waiting := self._waiting(accuracy)).size:
             best_first = waiting[np.argsort(self.lower[waiting], kind="stable")]
             self._branch(best_first[: max(self.batch // 2, 1)], accuracy)
-            if self.boxes >= self.max_boxes:  # no proof is in reach, so at least look everywhere
+            if self._exhausted():  # no proof is in reach, so at least look everywhere
                 self.evolve()
         return float(self.lower.min(initial=self.best.value))
+
+    def _exhausted(self) -> bool:
+        """Sooner if some box still has no bound at all, as x·log(x) has none near 0 however small the box."""
+        hopeless = self.lower.min(initial=0.0) < -1e50
+        return self.boxes >= self.max_boxes / (_HOPELESS if hopeless else 1)
 
     def _waiting(self, accuracy: float) -> NDArray[np.intp]:
         """The boxes that keep `refine` from a proof, for the best point or for the best feasible one."""

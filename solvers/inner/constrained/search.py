@@ -106,7 +106,7 @@ def proven_lower_bound(problem: Constrained) -> float:
 
 
 def feasible_point(problem: Constrained, ctx: Context) -> Array:
-    """One found by minimizing the violation globally. If there is none, the run ends as `infeasible`."""
+    """One found by minimizing the violation globally. If none is found, the run ends."""
     search, scales = minimizer(problem, ctx), np.concatenate([[0.0], problem.scales()[1:]])
     search.pose(Sharp(problem, scales, np.zeros(problem.inequality.size), 1.0))
     found = search.refine(1e100)
@@ -114,8 +114,22 @@ def feasible_point(problem: Constrained, ctx: Context) -> Array:
         if found.least == 0 or found.bound > 0:
             break
         found = search.refine(found.least)
-    if found.bound <= 0 and problem.infeasibility(found.point.values) <= 1e-6:
+    if found.bound > 0 or _excluded(problem):
+        raise Halt(StopReason.INFEASIBLE)
+    if found.least == 0 or problem.infeasibility(found.point.values) <= 1e-6:
         return found.point.x
-    if found.bound <= 0:
-        ctx.warn("a global search found no feasible point; that there is none is not proved")
+    elsewhere = search.sharp(problem.values(search.box.sample(np.random.default_rng(0), 32)))
+    if found.least < math.inf and np.mean(elsewhere <= (1 + 1e-6) * found.least) > 0.25:
+        ctx.warn("no feasible point was found, and the violation is flat; give an x0 or bounds nearer to one")
+        raise Halt(StopReason.STALLED)
+    ctx.warn("a global search found no feasible point; that there is none is not proved")
     raise Halt(StopReason.INFEASIBLE)
+
+
+def _excluded(problem: Constrained) -> bool:
+    """Whether one constraint's enclosure on the whole box, which may be open, shows that it cannot hold."""
+    if not isinstance(problem.functions, System):
+        return False
+    least, most = problem.functions.enclose(problem.domain.low[None], problem.domain.high[None])
+    unavoidable = np.maximum(least[0, 1:], -problem.shortfall(most[0]))
+    return bool((unavoidable > 1e-6 * problem.units[1:]).any())

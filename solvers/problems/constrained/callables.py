@@ -7,16 +7,9 @@ import numpy as np
 
 from solvers.data import Array
 from solvers.problems.constrained.domain import Domain
-from solvers.problems.smooth import guarded
+from solvers.problems.guard import attempt, guarded
 
 Function = Callable[[Array], Any]
-
-
-def _size(function: Function, x: Array) -> int:
-    try:
-        return np.size(function(x.copy()))
-    except ArithmeticError:
-        return 1
 
 
 class Callables:
@@ -26,7 +19,7 @@ class Callables:
 
     def __init__(self, functions: Sequence[tuple[str, Function]], domain: Domain, x0: Array) -> None:
         self.domain = domain
-        self.sizes = [1, *(_size(function, x0) for _, function in functions[1:])]
+        self.sizes = [1, *(attempt(function, x0).size for _, function in functions[1:])]
         """The objective is one number; a constraint may be several."""
         self.functions = [guarded(*entry, (size,)) for entry, size in zip(functions, self.sizes, strict=True)]
 

@@ -41,16 +41,30 @@ class Constrained(Problem):
     ) -> None:
         self.functions, self.domain, self.x0, self.work = functions, domain, x0, Work()
         self.smooth = functions.smooth and not domain.discrete
-        probes = np.vstack([x0, domain.around(x0, 1.0).sample(np.random.default_rng(0), _PROBES)])
+        probes = self._probes(x0)
         values = self.values(probes)
         self.inequality = np.arange(values.shape[1] - 1) >= equalities
-        self.slopes = _typical_slopes(probes, values)
+        self.slopes = self._tempered(_typical_slopes(probes, values))
         self.reach = min(float(np.ptp(probes, axis=0).max()), 1.0) or 1.0
         self.units = np.minimum(self.slopes * self.reach, 1.0)
         """What counts as 1 in each function: less than 1 for one that is small everywhere near the start."""
         self.abyss = -1e20 * float(np.fmax(abs(values[0, 0]), self.slopes[0]))
         self._prove_bound = prove_bound
         self._lower_bound: float | None = None
+
+    def _probes(self, x: Array) -> Array:
+        return np.vstack([x, self.domain.around(x, 1.0).sample(np.random.default_rng(0), _PROBES)])
+
+    def _tempered(self, slopes: Array) -> Array:
+        """A function that is steep at the start but not near 0 owes that to a far start, not to its units."""
+        if slopes.max() <= _ORDINARY:
+            return slopes
+        probes = self._probes(self.domain.nearest(0 * self.x0))
+        values = self.values(probes)
+        defined = np.isfinite(values).all(axis=1)
+        if defined.sum() < 3:
+            return slopes
+        return np.minimum(slopes, np.maximum(_typical_slopes(probes[defined], values[defined]), 1.0))
 
     def start(self) -> Iterate:
         return Iterate(self.x0.copy(), np.zeros(self.inequality.size) if self.smooth else None)
@@ -87,9 +101,10 @@ class Constrained(Problem):
         return float(np.abs(self.shortfall(values) / self.units[1:]).max(initial=0.0))
 
     def scales(self, rescale: bool = True) -> Array:
-        """Powers of ten that bring functions in unusual units to slopes near 1."""
-        unusual = rescale & ((self.slopes > _ORDINARY) | (self.slopes < 1 / _ORDINARY))
-        return np.where(unusual, 10.0 ** -np.round(np.log10(self.slopes)), 1.0)
+        """Powers of ten that bring functions in unusual units to vary by about 1 near the start."""
+        variation = self.slopes * self.reach
+        unusual = rescale & ((variation > _ORDINARY) | (variation < 1 / _ORDINARY))
+        return np.where(unusual, 10.0 ** -np.round(np.log10(variation)), 1.0)
 
     def size(self, objective: float) -> float:
         """What an error in the objective is relative to."""

@@ -11,7 +11,7 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 from solvers.data import Array, Dataset, DataShape
 from solvers.formula import MAX_LENGTH, MAX_VARIABLES, Formula, FormulaText, System
 from solvers.inner.constrained.search import proven_lower_bound
-from solvers.params import SpecError, choices
+from solvers.params import SpecError, as_name, choices
 from solvers.problem import Local, ProblemSpec, brief
 from solvers.problems.constrained.callables import Callables
 from solvers.problems.constrained.domain import Domain
@@ -97,7 +97,7 @@ class ConstrainedSpec(ProblemSpec):
     @field_validator("name")
     @classmethod
     def _known(cls, given: str | None) -> str | None:
-        name = given and given.strip().lower().replace("-", "_").replace(" ", "_")
+        name = given and as_name(given)
         if name is not None and name not in NAMED:
             raise ValueError(f"unknown problem; {choices(name, NAMED)}")
         return name
