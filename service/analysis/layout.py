@@ -30,6 +30,7 @@ _BASES = {
     "at_most": "≤: the solver left instances unsolved; what it spent on them gives an upper bound.",
     "both_solved": "'on k/n': both left instances unsolved, so the ratio covers only the k that both solved.",
 }
+_NO_RATIO = "No speed-up is given where the solver and the baseline solved no instance in common."
 
 
 class Comparison(Results):
@@ -61,13 +62,13 @@ def _by_problem(results: Results, chosen: Sequence[str]) -> Table:
         **{name: partial(_metric, name) for name in metrics},
         "rate": lambda row: _rate(row.rate),
     }
-    keys = [pick(key, list(cells), "columns") for key in chosen]
+    keys = list(dict.fromkeys(pick(key, list(cells), "columns") for key in chosen))
     if not keys:
         judged = {"objective", "psnr", *(row.stop_metric for row in rows)}
         keys = ["problem", "solver", "solved", *COSTS, *(name for name in metrics if name in judged)]
         keys += ["speedup"] * (results.baseline is not None) + ["rate"] * any(row.rate for row in rows)
     notes = []
-    if any(row.runs > 1 for row in rows):
+    if any(row.seconds and row.seconds.count > 1 for row in rows):
         notes.append("Median ± half the interquartile range, over the seeds' finished runs, solved or not.")
     if "speedup" in keys:
         notes += _speedup_notes(results, rows)
@@ -123,6 +124,7 @@ def _speedup_notes(results: Results, tallies: Sequence[Tally]) -> list[str]:
     return [
         f"Speed-up in {what} over {results.baseline}: the geometric mean of ratios paired by instance{interval}.",
         *(note for basis, note in _BASES.items() if basis in bases),
+        *[_NO_RATIO] * any(_speedup(each) == MISSING for each in found),
     ]
 
 
@@ -158,7 +160,7 @@ def _metric(name: str, row: Row) -> str:
 
 
 def _objective(value: float | None) -> str:
-    return number(value, 7 if value and abs(value) >= 1e-3 else 3)
+    return number(value, 7 if value and 1e-3 <= abs(value) < 1e15 else 3)
 
 
 def _mean(cost: Cost, each: Summary) -> str:

@@ -6,7 +6,8 @@ from urllib.parse import urlencode
 
 from pydantic import Field
 
-from service.analysis.study import Cost, Study, finished, pick
+from service.analysis.profiles import MAX_TRACES
+from service.analysis.study import Cost, Study, finished, pick, solved
 from service.errors import Invalid, NotFound
 from service.records import Record, Run
 
@@ -25,6 +26,7 @@ CURVES = {
 PROFILES = ("performance-profile", "data-profile")
 _NAMES = (*CURVES, *PROFILES, "images", "trace")
 _SAMPLED = 12
+_TAU = "0.001"  # for profiles that would be empty, since no run met a tolerance
 
 
 class View(Record):
@@ -93,10 +95,11 @@ def applicable(study: Study) -> Plots:
     if any(run.inner_iterations for run in study.runs):
         entries.append(("inner-iterations", "Cumulative inner iterations", {}))
     if len(study.solvers) > 1 and len(study.instances) > 1 and any(map(finished, study.runs)):
+        test = {} if any(map(solved, study.runs)) or len(study.runs) > MAX_TRACES else {"tau": _TAU}
         entries += [
-            ("performance-profile", "Performance profile by time", {}),
-            ("performance-profile", "Performance profile by work", {"x": "work"}),
-            ("data-profile", "Data profile by work", {"x": "work"}),
+            ("performance-profile", "Performance profile by time", test),
+            ("performance-profile", "Performance profile by work", {"x": "work", **test}),
+            ("data-profile", "Data profile by work", {"x": "work", **test}),
         ]
     if any(map(has_image, study.runs)):
         entries.append(("images", "Original, blurred and restored pictures", {}))

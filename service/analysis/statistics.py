@@ -51,7 +51,8 @@ def spread(values: Iterable[float | None]) -> Spread | None:
 
 def shifted_geometric_mean(values: Sequence[float], shift: float = 0.0) -> float:
     """(∏(vᵢ + shift))^(1/n) − shift. The shift keeps the smallest values from deciding the mean."""
-    return max(math.exp(math.fsum(math.log(value + shift) for value in values) / len(values)) - shift, 0.0)
+    mean = math.exp(math.fsum(math.log(value + shift) for value in values) / len(values)) - shift
+    return float(min(max(mean, min(values)), max(values)))  # rounding can leave the values' range
 
 
 @cache

@@ -14,12 +14,14 @@ from service.analysis.plots import OBJECTIVE_GAP, STOP_METRIC, Scale, View
 from service.analysis.study import INFEASIBILITY, Study, Trace, ran_its_budget, solved, trace_column
 from service.records import Run
 from solvers.data import Array
+from solvers.stop import StopReason
 
 MAX_PANELS = 12
 MAX_SEEDS = 20
 _POINTS = 600
 _HUGE = 1e150  # beyond it, the margins of an axis overflow
 _WIDE = 50  # an axis whose values differ by this factor is logarithmic
+_HEADROOM = 1e6  # how far above all others a diverged curve is followed
 _NAMES = {
     **canvas.AXIS_NAMES,
     OBJECTIVE_GAP: "Objective − best objective",
@@ -44,6 +46,7 @@ class _Panel(NamedTuple):
     column: str
     bands: dict[str, Band]
     solved: set[str]
+    diverged: set[str]
     tolerance: float | None
 
 
@@ -105,6 +108,11 @@ def _panels(
     winners = {
         solver for solver, cell in cells.items() if all(solved(run) or ran_its_budget(run) for run in cell)
     }
+    diverged = {
+        solver
+        for solver, cell in cells.items()
+        if any(run.stop_reason is StopReason.DIVERGED for run in cell)
+    }
     rules = {(run.stop["metric"], run.stop["tol"]) for run in members}
     panels = []
     for name in names:
@@ -114,7 +122,7 @@ def _panels(
         }
         tolerance = members[0].stop["tol"] if len(rules) == 1 and name == metric else None
         bands = {solver: each for solver, each in found.items() if each is not None}
-        panels.append(_Panel(problem, name, bands, winners, tolerance))
+        panels.append(_Panel(problem, name, bands, winners, diverged, tolerance))
     return panels
 
 
@@ -200,4 +208,9 @@ def _draw_panel(axes: Axes, panel: _Panel, log_x: bool, yscale: Scale, styles: S
         axes.plot(x, median, markevery=[-1] if x.size else None, markerfacecolor=face, **style)
     if panel.tolerance:
         axes.axhline(panel.tolerance, color=canvas.GREY, linewidth=0.6, zorder=1)
+    if all(each.x[-1] == 0 for each in bands):
+        axes.set_xlim(-0.05, 1.05)
+    others = [each.q3.max() for solver, each in panel.bands.items() if solver not in panel.diverged]
+    if log_y and 0 < (top := _HEADROOM * max(others, default=0)) < levels.max():
+        axes.set_ylim(floor, top)
     canvas.label_ticks(axes.yaxis)

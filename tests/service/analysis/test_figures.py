@@ -1,4 +1,6 @@
 import io
+import re
+import unicodedata
 from concurrent.futures import ThreadPoolExecutor
 from xml.etree import ElementTree
 
@@ -8,7 +10,7 @@ import pytest
 from PIL import Image
 
 from service.analysis.figures.curves import band
-from service.analysis.plots import View, render
+from service.analysis.plots import View, applicable, render
 from tests.support.studies import run, study
 
 
@@ -45,6 +47,24 @@ def test_odd_traces_are_drawn_without_complaint(values):
     runs = study(traced("A", values))
     for view in (View(), View(xscale="log", yscale="log")):
         assert render(runs, "convergence", view, "svg").startswith(b"<?xml")
+
+
+def test_a_diverged_curve_does_not_flatten_the_others():
+    wild = run("B", 0, 1, "diverged", trace={"iteration": [0, 1, 2], "gap": [1, 1e40, 1e120]})
+    svg = render(study(traced("A", [1, 1e-3, 1e-6]), wild), "convergence", View(), "svg").decode()
+    powers = [
+        int(unicodedata.normalize("NFKC", each).replace("−", "-"))
+        for each in re.findall(r"<!-- 10(\S+) ", svg)
+    ]
+    assert min(powers) <= -6 and 1 <= max(powers) <= 8
+
+
+def test_profiles_of_runs_without_a_tolerance_are_listed_with_a_test_that_some_pass():
+    def queries(ending):
+        runs = study(*(run(label, seed, 1, ending) for label in "AB" for seed in (0, 1)))
+        return {each.query.get("tau") for each in applicable(runs).items if "profile" in each.name}
+
+    assert (queries("max_iterations"), queries("converged")) == ({"0.001"}, {None})
 
 
 def test_figures_drawn_at_once_equal_those_drawn_alone():

@@ -9,7 +9,7 @@ from html import escape
 import pytest
 from markdown_it import MarkdownIt
 
-from service.analysis import latex
+from service.analysis import latex, latex_text
 from service.analysis.comparison import compare
 from service.analysis.layout import lay_out
 from service.analysis.markdown import to_markdown
@@ -50,12 +50,14 @@ def test_latex_compiles(tmp_path, problems, standalone):
     command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "-no-shell-escape", "table.tex"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, errors="replace")
     assert done.returncode == 0, done.stdout[-1500:]
-    assert "Missing character" not in (tmp_path / "table.log").read_text(errors="replace")
+    log = (tmp_path / "table.log").read_text(errors="replace")
+    assert not [fault for fault in ("Missing character", "Overfull", "Float too large") if fault in log]
+    assert source.count(r"a\_b 50\% \& c &") == problems + 1  # and once in the summary
     assert (tmp_path / "table.pdf").stat().st_size > 1000
 
 
 def test_latex_escapes():
-    assert latex.escape("a_b 5% & λ é--\n中") == r"a\_b 5\% \& \ensuremath{\lambda} \'{e}-{}- (U+4E2D)"
+    assert latex_text.escape("a_b 5% & λ é--\n中") == r"a\_b 5\% \& \ensuremath{\lambda} \'{e}-{}- (U+4E2D)"
 
 
 def test_markdown_renders_every_label_as_its_text():
