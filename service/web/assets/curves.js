@@ -10,6 +10,7 @@ const COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9
 const DASHES = ["solid", "dash", "dot", "dashdot"];
 const COSTS = ["iteration", "seconds", "work", "inner_iterations"];
 const MOST_POINTS = 5000;
+const HEADROOM = 1e6; // how far above all others a diverged curve is followed
 
 let loading;
 const loadPlotly = () =>
@@ -23,6 +24,12 @@ const loadPlotly = () =>
 
 /** Plotly reads tags and entities in its strings. */
 const escape = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+
+/** Without its middle, since the labels of a grid differ at their ends. */
+function shortened(label) {
+  const letters = [...label];
+  return letters.length > 40 ? [...letters.slice(0, 19), "…", ...letters.slice(-19)].join("") : label;
+}
 
 export class Curves {
   #traces = new Map();
@@ -79,7 +86,7 @@ export class Curves {
     if (!names.includes(view.y)) view.y = metric;
     this.#offer(names);
     const data = this.#runs.map((run, index) => ({
-      name: escape(run.solver.label),
+      name: escape(shortened(run.solver.label)),
       x: traces[index][view.x] ?? [],
       y: traces[index][view.y] ?? [],
       mode: traces[index].iteration?.length < 30 ? "lines+markers" : "lines",
@@ -88,7 +95,19 @@ export class Curves {
     }));
     const values = data.flatMap(({ y }) => y);
     const positive = values.some((value) => value > 0) && !values.some((value) => value < 0);
-    return Plotly.react(this.#chart, data, this.#layout(positive), {
+    const layout = this.#layout(positive);
+    const others = data.flatMap(({ y }, index) => (this.#runs[index].stop_reason === "diverged" ? [] : y));
+    const top = HEADROOM * others.reduce((most, value) => Math.max(most, value), 0);
+    if (layout.yaxis.type === "log" && top > 0 && values.some((value) => value > top)) {
+      const least = values.reduce((low, value) => (value > 0 ? Math.min(low, value) : low), top);
+      layout.yaxis.range = [Math.log10(least) - 0.5, Math.log10(top)];
+    }
+    if (values.every((value) => value === null)) {
+      layout.xaxis.visible = layout.yaxis.visible = false;
+      layout.annotations = [{ text: "Nothing has been recorded", xref: "paper", yref: "paper", x: 0.5, y: 0.5, showarrow: false }];
+    }
+    this.#chart.style.height = `${25 + Math.max(data.length - 7, 0) / 3}rem`; // room for the legend
+    return Plotly.react(this.#chart, data, layout, {
       displaylogo: false,
       modeBarButtons: [["zoom2d", "pan2d", "zoomOut2d", "autoScale2d"]],
     });
@@ -109,10 +128,10 @@ export class Curves {
     });
     return {
       uirevision: [x, y, scale, this.#runs[0].id].join(), // the zoom lasts while this does
-      xaxis: axis(x, scale === "log x and y"),
+      xaxis: { ...axis(x, scale === "log x and y"), rangemode: "nonnegative" },
       yaxis: axis(y, scale !== "linear" && positive),
       showlegend: true,
-      legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
+      legend: { orientation: "h", x: 0, y: 1, yref: "container", yanchor: "top" },
       margin: { l: 90, r: 10, t: 35, b: 45 },
       font: { color: ink, family: style.fontFamily, size: 13 },
       paper_bgcolor: card,

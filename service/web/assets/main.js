@@ -35,7 +35,7 @@ async function show() {
     const { parts, query } = current();
     const [section = "experiments", id, tab] = parts;
     for (const anchor of document.querySelectorAll("header nav a")) {
-      anchor.ariaCurrent = anchor.hash === `#/${PAGES.has(section) && section}` ? "page" : null;
+      anchor.ariaCurrent = anchor.hash === `#/${["runs", "compare"].includes(section) ? "experiments" : section}` ? "page" : null;
     }
     content = PAGES.has(section) ? await PAGES.get(section)({ id, tab, query, signal }) : failure("There is no such page.");
   } catch (error) {

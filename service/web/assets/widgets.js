@@ -28,8 +28,16 @@ export const controls = (...children) => h("div", { class: "row controls" }, chi
 export const push = () => h("span", { class: "push" });
 export const soft = (...children) => h("p", { class: "soft" }, children);
 export const empty = (...children) => h("p", { class: "empty" }, children);
-export const warnings = (messages) => messages.map((message) => h("p", { class: "warning" }, message));
+/** A user's name for something, which wraps rather than push a table's other columns out of sight. */
+export const named = (...children) => h("span", { class: "name" }, children);
 export const failure = (message) => h("p", { class: "error", role: "alert" }, message);
+
+/** The first few, with any others folded away. */
+export function warnings(messages) {
+  const all = messages.map((message) => h("p", { class: "warning" }, message));
+  if (all.length <= 4) return all;
+  return [all.slice(0, 3), h("details", {}, h("summary", {}, `${all.length - 3} more warnings`), all.slice(3))];
+}
 
 export const card = (title, ...children) =>
   h("section", { class: "card", "aria-label": title }, title && h("h2", {}, title), children);
@@ -54,12 +62,12 @@ export function table(columns, rows, kind) {
 
 /** A table as the service lays it out. Problems become headings, since their names are long. */
 export function laidOut({ title, columns, rows, notes }) {
-  const first = columns[0].key === "problem" ? 1 : 0;
+  const first = columns[0].key === "problem" && columns.length > 1 ? 1 : 0;
   const headers = columns.slice(first).map(({ header, align }) => (align === "right" ? ">" : "") + header);
   const cell = (text, index) => {
     const [, value, qualifier] = /^(.*?)( (?:± |\[|\(R²).*)?$/s.exec(text);
-    const isName = columns[index].align === "left" && columns[index].key !== "rate";
-    return qualifier && !isName ? [value, h("small", {}, qualifier)] : text;
+    if (columns[index].align === "left" && columns[index].key !== "rate") return named(text);
+    return qualifier ? [value, h("small", {}, qualifier)] : text;
   };
   const lines = rows.flatMap((cells, index) => {
     const line = cells.map(cell).slice(first);

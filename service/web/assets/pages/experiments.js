@@ -4,7 +4,7 @@ import { get, poll, send } from "../api.js";
 import { h, notify, update } from "../dom.js";
 import { moment, tally } from "../format.js";
 import { go, link } from "../router.js";
-import { badge, bar, button, card, empty, heading, pager, push, table } from "../widgets.js";
+import { badge, bar, button, card, empty, heading, named, pager, push, table } from "../widgets.js";
 
 function listing(page) {
   if (!page.items.length) {
@@ -13,10 +13,10 @@ function listing(page) {
   }
   const rows = page.items.map((each) => [
     h("input", { type: "checkbox", value: each.id, "aria-label": `Select ${each.name}` }),
-    h("a", { href: link(["experiments", each.id]) }, each.name),
+    named(h("a", { href: link(["experiments", each.id]) }, each.name)),
     badge(each.state),
     bar(each),
-    tally(each.counts),
+    named(tally(each.counts)),
     moment(each.created_at),
   ]);
   return [table(["", "Name", "State", "Progress", "Runs", ">Submitted"], rows), pager(page)];

@@ -4,7 +4,7 @@ import { experimentPath, get, poll, runPath, send } from "../api.js";
 import { h, update } from "../dom.js";
 import { ended, number, words } from "../format.js";
 import { choose, link } from "../router.js";
-import { badge, button, card, controls, empty, field, pager, select, table } from "../widgets.js";
+import { badge, button, card, controls, empty, field, named, pager, select, table } from "../widgets.js";
 
 const STATES = ["queued", "running", "finished", "failed", "cancelled"];
 const REASONS = ["converged", "target", "max_iterations", "max_seconds", "stalled", "diverged", "infeasible", "unbounded"];
@@ -20,8 +20,8 @@ export function runTable(runs, withInstance) {
   const metrics = new Set(runs.map((run) => run.stop.metric));
   const judged = metrics.size === 1 ? words([...metrics][0]) : "Stopping metric";
   const rows = runs.map((run) => [
-    h("a", { href: link(["runs", run.id]) }, run.solver.label),
-    ...(withInstance ? [run.problem_label, run.seed] : []),
+    named(h("a", { href: link(["runs", run.id]) }, run.solver.label)),
+    ...(withInstance ? [named(run.problem_label), run.seed] : []),
     [badge(run.stop_reason ?? run.state), " ", h("span", { class: "soft" }, (run.error ?? run.waiting)?.slice(0, 160))],
     ...[run.iterations, run.inner_iterations, run.seconds].map((value) => number(value)),
     number(run.metrics.objective, 8),
