@@ -48,7 +48,9 @@ def _refusal(response: httpx.Response) -> ServiceError:
 
 class Http:
     def __init__(self, url: str, token: str | None, timeout: float) -> None:
-        self.url = (url if "://" in url else f"http://{url}").rstrip("/")
+        # People copy the address of a dashboard's page, or of the API's root.
+        bare = url.strip().partition("#")[0]
+        self.url = (bare if "://" in bare else f"http://{bare}").rstrip("/").removesuffix("/v1")
         try:
             address = httpx.URL(self.url)
         except httpx.InvalidURL as error:

@@ -7,6 +7,8 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+from inexact._http import ServiceError
+
 _ID = re.compile(r"[\w-]+")
 
 Upload = Callable[..., dict[str, Any]]
@@ -44,7 +46,23 @@ def _upload(entry: Any, folder: Path, upload: Upload) -> Any:
     else:
         return entry
     path, b = _find(folder, options.pop("path")), options.pop("b", None)
-    return upload(path, b=None if b is None else _find(folder, b), **options)["id"]
+    try:
+        return upload(path, b=None if b is None else _find(folder, b), **options)["id"]
+    except ServiceError as error:
+        if error.status not in (413, 422):
+            raise
+        message = f"{path}: {error}"
+        if option := suggested_option(error):
+            name, _, value = option.partition("=")
+            example = f'dataset = {{ path = "{path.name}", {name} = "{value}" }}'
+            message += f"\nIn a spec, such an option stands beside the path: {example}"
+        raise ServiceError(message, error.status, error.problem) from None
+
+
+def suggested_option(refusal: ServiceError) -> str | None:
+    """The first `option=value` that the refusal of an upload proposes."""
+    found = re.search(r" (drop=[^;]+|[a-z_]+=[\w-]+)", str(refusal))
+    return found[1] if found and refusal.status == 422 else None
 
 
 def _find(folder: Path, name: Any) -> Path:

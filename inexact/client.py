@@ -64,7 +64,7 @@ class Client:
     def __exit__(self, *error: object) -> None:
         self.close()
 
-    def _get(self, path: str, **query: Any) -> Any:
+    def _get(self, path: str, /, **query: Any) -> Any:
         return self._http.send("GET", path, query)
 
     # The service
@@ -215,6 +215,8 @@ class Client:
             ):
                 file.writelines(response.iter_bytes())
             return partial.replace(path)
+        except OSError as error:
+            raise OSError(error.errno, error.strerror, os.fspath(path)) from None
         finally:
             partial.unlink(missing_ok=True)
 
@@ -257,14 +259,16 @@ class Client:
 
     def comparison(self, experiment: Ref, *others: Ref, **query: Any) -> Any:
         """The table of one or more experiments: JSON, or text with `format` csv, markdown or latex."""
-        if others:
-            return self._get(
-                "/v1/comparison", experiment=[_id(ref) for ref in (experiment, *others)], **query
-            )
-        return self._get(_path("experiments", experiment, "/comparison"), **query)
+        return self._across("/comparison", experiment, others, query)
 
-    def profiles(self, experiment: Ref, **query: Any) -> Json:
-        return self._get(_path("experiments", experiment, "/profiles"), **query)
+    def profiles(self, experiment: Ref, *others: Ref, **query: Any) -> Json:
+        """The performance and data profiles of one or more experiments."""
+        return self._across("/profiles", experiment, others, query)
+
+    def _across(self, tail: str, experiment: Ref, others: tuple[Ref, ...], query: Json) -> Any:
+        if others:
+            return self._get(f"/v1{tail}", experiment=[_id(ref) for ref in (experiment, *others)], **query)
+        return self._get(_path("experiments", experiment, tail), **query)
 
     def plots(self, experiment: Ref) -> Json:
         """The figures that apply to an experiment."""

@@ -1,6 +1,7 @@
 """Which service a command talks to, and which experiment it means."""
 
 import os
+import re
 import shlex
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -102,3 +103,29 @@ def find(client: Client, name: str) -> Json:
     if matches:
         raise CommandError(f"{name!r} could mean {', '.join(each['id'] for each in matches[:10])}")
     raise CommandError(f"no experiment is called {name!r}; `inexact list` shows them")
+
+
+def run_called(client: Client, name: str) -> Json | None:
+    """The run with this id, if there is one."""
+    if re.fullmatch(r"[0-9a-f]+-\d+", name):
+        try:
+            return client.run(name)
+        except ServiceError as error:
+            if error.status not in (404, 422):
+                raise
+    return None
+
+
+def find_run(client: Client, name: str) -> Json:
+    """The run with this id, or the only run of the experiment that `find` knows by the name."""
+    if run := run_called(client, name):
+        return run
+    try:
+        experiment = find(client, name)
+    except CommandError:
+        raise CommandError(f"there is no run {name!r}; `inexact runs` shows them") from None
+    if experiment["runs"] > 1:
+        raise CommandError(
+            f"{name!r} has {experiment['runs']:,} runs; name one that `inexact runs {experiment['id']}` lists"
+        )
+    return client.runs(experiment)[0]

@@ -83,7 +83,8 @@ def table(laid_out: Mapping[str, Any]) -> None:
     columns, rows = laid_out["columns"], laid_out["rows"]
     cells = {each["key"]: [each["header"], *(row[i] for row in rows)] for i, each in enumerate(columns)}
     gone = _narrow(cells)
-    _, *headings = cells.pop("problem", [laid_out["title"]] * (len(rows) + 1))
+    grouped = "problem" in cells and len(cells) > 1
+    headings = cells.pop("problem")[1:] if grouped else [laid_out["title"]] * len(rows)
     headers, *body = zip(*cells.values(), strict=True)
     right = {column["header"] for column in columns if column["align"] == "right"}
     for heading, group in groupby(zip(headings, body, strict=True), lambda pair: pair[0]):

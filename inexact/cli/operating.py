@@ -98,6 +98,8 @@ def _parameters(entry: Json) -> None:
     ]
     if rows:
         display.listing(["Parameter", "Default", "Meaning"], rows)
+    for scale, parts in entry.get("parts", {}).items():
+        display.line(f"Parts at --scale {scale}: {', '.join(parts)}")
     for key in ("solves", "methods", "metrics", "source"):
         if value := entry.get(key):
             display.line(f"\n{key.capitalize()}: {value if isinstance(value, str) else ', '.join(value)}")

@@ -29,23 +29,36 @@ Query = Annotated[
 SpecFile = Annotated[Path, Argument(metavar="SPEC", help="A JSON, TOML or YAML experiment.")]
 EXPERIMENT = "An experiment's id, the start of it, its name, or `last`."
 ExperimentName = Annotated[str, Argument(metavar="EXPERIMENT", help=EXPERIMENT)]
-RunId = Annotated[str, Argument(metavar="RUN", help="A run's id, as `inexact runs` lists it.")]
+RunId = Annotated[
+    str, Argument(metavar="RUN", help="A run's id, as `inexact runs` lists it, or an experiment of one run.")
+]
 
 _FORMATS = {"md": "markdown", "tex": "latex"}
 
 
-def query(settings: list[str] | None) -> dict[str, list[str]]:
-    """`--set` options as query parameters."""
+def query(settings: list[str] | None, *own: str) -> dict[str, list[str]]:
+    """`--set` options as query parameters. The command has arguments for the format, and for its `own`."""
     found: dict[str, list[str]] = {}
     for setting in settings or []:
         name, equals, value = setting.partition("=")
+        name = name.strip().lower().replace("-", "_")
         if not equals:
             raise ValueError(f"--set takes NAME=VALUE, not {setting!r}")
-        found.setdefault(name.strip().replace("-", "_"), []).append(value)
+        if name in ("format", "experiment", *own):
+            raise ValueError(f"--set cannot give {name}; see the command's --help")
+        found.setdefault(name, []).append(value)
     return found
 
 
-def chosen_format(given: str | None, output: Path | None, default: str) -> str:
-    """The format that an option names, else the output's suffix, else the default."""
-    name = (given or (output and output.suffix[1:]) or default).lower()
-    return _FORMATS.get(name, name)
+def chosen_format(given: str | None, output: Path | None, *valid: str) -> str:
+    """The format that an option names, else the output's suffix, else the first that is `valid`."""
+    asked, suffix = (given or "").lower(), output.suffix[1:].lower() if output else ""
+    named, implied = _FORMATS.get(asked, asked), _FORMATS.get(suffix, suffix)
+    if named and implied in valid and named != implied:
+        raise ValueError(f"the suffix of {output} says {implied}, but the options ask for {named}")
+    chosen = named or implied or valid[0]
+    if chosen not in valid:
+        suffixes = {format: suffix for suffix, format in _FORMATS.items()}
+        listed = ", ".join(valid if named else (f".{suffixes.get(each, each)}" for each in valid))
+        raise ValueError(f"this cannot be written as {given or output}; valid: {listed}")
+    return chosen

@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from inexact.cli import display
-from inexact.cli.connecting import connect, find
+from inexact.cli.connecting import connect, find, find_run
 from inexact.cli.display import emit
 from inexact.cli.options import (
     EXPERIMENT,
@@ -24,6 +24,9 @@ from inexact.cli.options import (
 from inexact.client import Json
 
 Limit = Annotated[int, Option(min=1, help="The most to list.")]
+Experiments = Annotated[
+    list[str] | None, Argument(metavar="[EXPERIMENT]...", help=EXPERIMENT, show_default="last")
+]
 
 
 def list_experiments(
@@ -80,9 +83,7 @@ def runs(
 
 
 def compare(
-    experiments: Annotated[
-        list[str] | None, Argument(metavar="[EXPERIMENT]...", help=EXPERIMENT, show_default="last")
-    ] = None,
+    experiments: Experiments = None,
     baseline: Annotated[str | None, Option(help="The solver that speed-ups are measured against.")] = None,
     format: Annotated[str | None, Option(help="json, csv, markdown or latex.")] = None,
     output: Output = None,
@@ -93,10 +94,8 @@ def compare(
 ) -> None:
     """Compare the solvers of one or more experiments."""
     on_screen = not (format or output or as_json)
-    asked: Json = {
-        "baseline": baseline,
-        "format": "json" if as_json else chosen_format(format, output, "json"),
-    }
+    format = chosen_format("json" if as_json else format, output, "json", "csv", "markdown", "latex")
+    asked: Json = {"baseline": baseline, "format": format}
     with connect(url, data_dir) as client:
         found = [find(client, name) for name in experiments or ["last"]]
         compared = client.comparison(*found, **asked | query(settings))
@@ -107,15 +106,18 @@ def compare(
 
 
 def profiles(
-    experiment: ExperimentName = "last",
+    experiments: Experiments = None,
     output: Output = None,
     settings: Query = None,
     url: Url = None,
     data_dir: DataDir = None,
+    as_json: AsJson = False,
 ) -> None:
     """Print performance and data profiles as JSON. `inexact plot` draws them."""
+    chosen_format("json" if as_json else None, output, "json")
     with connect(url, data_dir) as client:
-        emit(client.profiles(find(client, experiment), **query(settings)), output)
+        found = [find(client, name) for name in experiments or ["last"]]
+        emit(client.profiles(*found, **query(settings)), output)
 
 
 def _list_figures(figures: Json, as_json: bool) -> None:
@@ -146,7 +148,8 @@ def plot(
             return _list_figures(client.plots(found), as_json)
         name = name or "convergence"
         output = output or Path(name if Path(name).suffix else f"{name}.pdf")
-        figure = client.plot(found, Path(name).stem, chosen_format(None, output, "pdf"), **query(settings))
+        format = chosen_format(None, output, "pdf", "svg", "png")
+        figure = client.plot(found, Path(name).stem, format, **query(settings, "name"))
         return emit(figure, output)
 
 
@@ -159,14 +162,15 @@ def trace(
     as_json: AsJson = False,
 ) -> None:
     """Print a run's trace as CSV or JSON."""
-    format = "json" if as_json else chosen_format(None, output, "csv")
+    format = chosen_format("json" if as_json else None, output, "csv", "json")
     with connect(url, data_dir) as client:
-        emit(client.trace(run, max_points=max_points, format=format), output)
+        emit(client.trace(find_run(client, run), max_points=max_points, format=format), output)
 
 
 def solution(
     run: RunId, output: Output = None, url: Url = None, data_dir: DataDir = None, as_json: AsJson = False
 ) -> None:
     """Print a run's solution as CSV or JSON, or write it as NPY or PNG."""
+    format = chosen_format("json" if as_json else None, output, "csv", "json", "npy", "png")
     with connect(url, data_dir) as client:
-        emit(client.solution(run, format="json" if as_json else chosen_format(None, output, "csv")), output)
+        emit(client.solution(find_run(client, run), format=format), output)

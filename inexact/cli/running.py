@@ -8,7 +8,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from inexact.cli import display
-from inexact.cli.connecting import DEFAULT_DATA_DIR, connect, find, own_service, place
+from inexact.cli.connecting import DEFAULT_DATA_DIR, connect, find, own_service, place, run_called
 from inexact.cli.display import emit, say
 from inexact.cli.exits import CommandError
 from inexact.cli.following import follow, verdict
@@ -17,7 +17,8 @@ from inexact.client import Client, Json
 
 
 def _announce(experiment: Json) -> None:
-    say(f"Experiment {experiment['id']}: {experiment['name']} ({experiment['runs']:,} runs)")
+    runs = experiment["runs"]
+    say(f"Experiment {experiment['id']}: {experiment['name']} ({runs:,} run{'s' * (runs != 1)})")
     for warning in experiment["warnings"]:
         say(f"warning: {warning}", "yellow")
 
@@ -144,9 +145,13 @@ def _report(experiment: Json, as_json: bool) -> None:
 def cancel(
     experiment: ExperimentName, url: Url = None, data_dir: DataDir = None, as_json: AsJson = False
 ) -> None:
-    """Cancel an experiment's queued and running runs. Finished runs are kept."""
+    """Cancel an experiment's queued and running runs, or the one run with this id. Finished runs are kept."""
     with connect(url, data_dir) as client:
-        _report(client.cancel(find(client, experiment)), as_json)
+        if one := run_called(client, experiment):
+            one = client.cancel_run(one)
+            emit(one if as_json else f"{one['id']} is {one['state']}\n")
+        else:
+            _report(client.cancel(find(client, experiment)), as_json)
 
 
 def retry(

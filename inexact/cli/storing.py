@@ -1,29 +1,48 @@
 """Commands that move data in and out of a service."""
 
+import shlex
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Annotated
 
 import typer
 from typer import Argument, Option
 
+from inexact._http import ServiceError
+from inexact._uploads import suggested_option
 from inexact.cli import display
 from inexact.cli.connecting import connect, find, own_service
 from inexact.cli.display import emit, say
+from inexact.cli.exits import CommandError
 from inexact.cli.options import AsJson, DataDir, ExperimentName, Query, Url, query
+from inexact.client import Client
+
+
+def _storing(url: str | None, data_dir: Path | None) -> AbstractContextManager[Client]:
+    """As `connect`, but a folder need not hold a database yet."""
+    return own_service(data_dir, "api") if data_dir and not url else connect(url, None)
 
 
 def upload(
     file: Annotated[Path, Argument(help="A table, a matrix or a picture.")],
     b: Annotated[Path | None, Option("--b", help="A second file that holds b.")] = None,
     target: Annotated[str | None, Option(help="The column that is b.", show_default="the last")] = None,
+    drop: Annotated[list[str] | None, Option(help="A column to leave out; may be repeated.")] = None,
     settings: Query = None,
     url: Url = None,
     data_dir: DataDir = None,
     as_json: AsJson = False,
 ) -> None:
     """Store a dataset, say how it was read, and print its id."""
-    with own_service(data_dir, "api") if data_dir and not url else connect(url, None) as client:
-        dataset = client.upload(file, b, **{"target": target, **query(settings)})
+    options = query(settings, "data", "b")
+    options["drop"] = [*options.get("drop", []), *(drop or [])]
+    with _storing(url, data_dir) as client:
+        try:
+            dataset = client.upload(file, b, **{"target": target, **options})
+        except ServiceError as error:
+            if option := suggested_option(error):
+                raise CommandError(f"{error}\nGive such an option as --set {shlex.quote(option)}") from None
+            raise
     if as_json:
         emit(dataset)
     else:
@@ -34,7 +53,8 @@ def upload(
 def export(
     experiment: ExperimentName = "last",
     output: Annotated[
-        Path | None, Option("--output", "-o", help="The archive to write.", show_default="ID.zip")
+        Path | None,
+        Option("--output", "-o", help="The archive to write, or its folder.", show_default="ID.zip"),
     ] = None,
     url: Url = None,
     data_dir: DataDir = None,
@@ -43,7 +63,8 @@ def export(
     """Save an experiment with its traces, solutions and data as one archive."""
     with connect(url, data_dir) as client:
         found = find(client, experiment)
-        path = client.export(found, output or f"{found['id']}.zip")
+        output = output or Path()
+        path = client.export(found, output / f"{found['id']}.zip" if output.is_dir() else output)
     if as_json:
         emit({"id": found["id"], "path": str(path)})
     else:
@@ -57,7 +78,7 @@ def import_experiment(
     as_json: AsJson = False,
 ) -> None:
     """Store an exported experiment, and print its id."""
-    with own_service(data_dir, "api") if data_dir and not url else connect(url, None) as client:
+    with _storing(url, data_dir) as client:
         experiment = client.import_experiment(archive)
     emit(experiment if as_json else f"{experiment['id']}\n")
 

@@ -75,6 +75,40 @@ def test_runs_traces_and_solutions(ask, experiment):
     assert "Ready" in ask("cluster").stdout
 
 
+def test_a_file_never_gets_a_format_other_than_its_suffix_says(ask, experiment, tmp_path):
+    assert ".tex" in ask("compare", experiment, "-o", tmp_path / "table.xlsx", code=2).stderr
+    ask("compare", experiment, "-o", tmp_path / "table.tex", "--json", code=2)
+    ask("compare", experiment, "--set", "format=csv", code=2)
+    ask("profiles", experiment, "-o", tmp_path / "profiles.csv", code=2)
+    assert not list(tmp_path.iterdir())
+
+
+def test_near_misses_are_understood_or_explained(ask, experiment, live_url, tmp_path):
+    assert "lasso 20×30" in ask("compare", experiment, "--set", "columns=problem").stdout
+    assert f"inexact runs {experiment}" in ask("trace", experiment, code=2).stderr
+    assert NAME in invoke("list", "--url", f"{live_url}/v1/").stdout
+    ask("export", experiment, "-o", tmp_path)
+    assert [path.name for path in tmp_path.iterdir()] == [f"{experiment}.zip"]
+
+
+def test_one_run_is_cancelled_by_its_id(ask, tmp_path):
+    waiting = ask("submit", spec_file(tmp_path, threads=64, reuse=False)).stdout.strip()
+    assert ask("cancel", f"{waiting}-1").stdout == f"{waiting}-1 is cancelled\n"
+    assert [run["state"] for run in json.loads(ask("runs", waiting, "--json").stdout)] == [
+        "queued",
+        "cancelled",
+    ]
+    ask("cancel", waiting)
+
+
+def test_a_refused_table_is_named_with_the_way_to_give_its_option(ask, tmp_path):
+    (table := tmp_path / "towns.csv").write_text("home town,a,y\nUlm,1,2\nRom,3,5\n")
+    assert "--set 'drop=home town'" in ask("upload", table, code=2).stderr
+    assert json.loads(ask("upload", table, "--drop", "home town", "--json").stdout)["names"] == ["a"]
+    spec = spec_file(tmp_path, problems=[{"kind": "lasso", "dataset": "towns.csv"}])
+    assert '{ path = "towns.csv", drop = "home town" }' in ask("submit", spec, code=2).stderr
+
+
 def test_the_catalogue_needs_no_service():
     assert "gialm-lasso" in invoke("catalog").stdout
     assert "gamma_ratio" in invoke("catalog", "Lasso").stdout
