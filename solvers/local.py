@@ -12,7 +12,7 @@ from threadpoolctl import ThreadpoolController
 
 from solvers import driver
 from solvers.data import Array, Dataset
-from solvers.operators import frozen
+from solvers.operators import real_array
 from solvers.params import SpecError
 from solvers.problem import Problem, ProblemSpec
 from solvers.provenance import describe_blas, describe_process
@@ -59,27 +59,6 @@ class Result:
     @property
     def intercept(self) -> float | None:
         return float(self.solution["intercept"][0]) if "intercept" in self.solution else None
-
-
-def real_array(name: str, values: Any, dimensions: int) -> Array:
-    """A user's array as read-only float64, or a SpecError that says what is wrong with it."""
-    try:
-        array = np.asarray(values)
-        if np.iscomplexobj(array):
-            raise TypeError("it is complex")
-        array = np.asarray(array, dtype=np.float64)
-    except (TypeError, ValueError, OverflowError) as error:
-        raise SpecError(name, f"must be an array of real numbers: {error}") from None
-    if dimensions == 1 and array.ndim == 2 and 1 in array.shape:
-        array = array.ravel()
-    if array.ndim != dimensions or not array.size:
-        raise SpecError(
-            name, f"must be a {'vector' if dimensions == 1 else 'matrix'}; its shape is {array.shape}"
-        )
-    if not np.isfinite(array).all():
-        place = np.argwhere(~np.isfinite(array))[0].tolist()
-        raise SpecError(name, f"has a NaN or an infinity at {place}")
-    return frozen(array, "F" if array.flags.f_contiguous else "C")
 
 
 def _matrix(values: Any) -> Any:

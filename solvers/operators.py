@@ -10,6 +10,7 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 
 from solvers.context import Context
 from solvers.data import Array
+from solvers.params import SpecError
 from solvers.problem import Work
 
 _SMALL_GRAM = 24
@@ -20,6 +21,27 @@ def frozen(values: Any, order: Literal["C", "F"] = "C") -> Array:
     view = np.asarray(values, dtype=np.float64, order=order).view()
     view.flags.writeable = False
     return view
+
+
+def real_array(name: str, values: Any, dimensions: int) -> Array:
+    """A user's array as read-only float64, or a SpecError that says what is wrong with it."""
+    try:
+        array = np.asarray(values)
+        if np.iscomplexobj(array):
+            raise TypeError("it is complex")
+        array = np.asarray(array, dtype=np.float64)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise SpecError(name, f"must be an array of real numbers: {error}") from None
+    if dimensions == 1 and array.ndim == 2 and 1 in array.shape:
+        array = array.ravel()
+    if array.ndim != dimensions or not array.size:
+        raise SpecError(
+            name, f"must be a {'vector' if dimensions == 1 else 'matrix'}; its shape is {array.shape}"
+        )
+    if not np.isfinite(array).all():
+        place = np.argwhere(~np.isfinite(array))[0].tolist()
+        raise SpecError(name, f"has a NaN or an infinity at {place}")
+    return frozen(array, "F" if array.flags.f_contiguous else "C")
 
 
 class Operator(ABC):

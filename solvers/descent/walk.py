@@ -47,6 +47,13 @@ class Walk(ABC):
     over = False
     """Rounding forbids another step."""
 
+    _requested = math.inf
+
+    def _waits(self, decision: Decision, moves: bool) -> bool:
+        """Whether x rests only until the error has shrunk, which is no sign of a stall."""
+        shrinking, self._requested = decision.requested < self._requested, decision.requested
+        return decision.null or (shrinking and not moves)
+
     @abstractmethod
     def step(self, decision: Decision, length: float, margin: float, **columns: float) -> Iterate:
         """Step along d = −length·g/‖g‖, for which ⟨∇f, d⟩ ≤ −length·(‖g‖ − margin).
@@ -97,10 +104,10 @@ class SmoothWalk(Walk):
         self.k += 1
         if self.auditor:
             self.auditor.oracle(x, decision, self.rule)
-        if not decision.null:
+        t, moves = 0.0, length > 0 and (slope > 0 or not self.searches)
+        if not self._waits(decision, moves):
             self.watch.look(x)
-        t = 0.0
-        if length > 0 and (slope > 0 or not self.searches):
+        if moves:
             d = g * (-length / norm)
             t = (
                 steps.search(x, d, slope, oracle.gradient)
@@ -139,7 +146,7 @@ class EnvelopeWalk(Walk):
                 self.prox, self.rule, lam, self.ctx, self.ctx.audit
             )
             self.auditor.step(x, decision)
-        if not decision.null:
+        if not self._waits(decision, length > 0):
             self.watch.look(x)
         self.over, t = decision.stalled, 0.0
         if decision.stalled or (length > 0 and self.schedule is None):

@@ -19,14 +19,11 @@ from solvers.kernels import kernel
 from solvers.problem import Iterate
 from solvers.problems.lad import Lad, typical
 from solvers.problems.lad_dual import column_sizes
+from solvers.problems.matrix import nearest_decade
 from solvers.rules import Trial
 
 _INTERIOR_STEPS = 100
 _FLOOR_STEPS = 64  # between two estimates of the rounding floor
-
-
-def _decade(size: Array | float) -> Array:
-    return np.power(10.0, np.round(np.log10(size)))
 
 
 @kernel
@@ -61,8 +58,8 @@ class LadProx(Subproblem):
         self.level, self.scales = 1.0, np.ones(self.A.shape[1])
         if rescale:
             self.level, self.scales = (
-                float(_decade(typical(self.b) or 1.0)),
-                1 / _decade(column_sizes(self.A)),
+                float(nearest_decade(typical(self.b) or 1.0)),
+                1 / nearest_decade(column_sizes(self.A)),
             )
             if self.level != 1 or (self.scales != 1).any():
                 ctx.warn("the data are far from unit size, so steps are scaled; rescale: false prevents it")

@@ -36,6 +36,12 @@ def _factorize(matrix: Any, diagonal: Array) -> Callable[[Array], Array]:
     return partial(linalg.lu_solve, factors, check_finite=False)
 
 
+def _misses(matrix: Any, fit: Array, q: Array) -> bool:
+    """Whether a least-squares fit to a unit vector misses by more than the rounding of a long fit explains."""
+    rounding = 10 * EPS * math.sqrt(q.size) * np.linalg.norm(abs(matrix) @ np.abs(fit))
+    return bool(np.linalg.norm(matrix @ fit - q) > 1e-7 + rounding)
+
+
 class _Affine(Resolvent):
     def __init__(self, problem: Monotone, ctx: Context, rescale: bool) -> None:
         self.problem, self.ctx, self.M, self.q = problem, ctx, problem.M, problem.q
@@ -65,10 +71,10 @@ class _Affine(Resolvent):
             options = {"time_limit": min(max(self.ctx.remaining(), 0.0), 1e9)}
             none = linprog(0 * q, A_ub=-matrix, b_ub=q, options=options).status == 2
         elif sparse.issparse(matrix):
-            _, why, _, residual, *_ = lsmr(matrix, -q, atol=1e-13, btol=1e-13, conlim=0, maxiter=2_000)
-            none = why in (0, 2, 5) and residual > 1e-7
+            fit, why, *_ = lsmr(matrix, q, atol=1e-13, btol=1e-13, conlim=0, maxiter=2_000)
+            none = why in (0, 2, 5) and _misses(matrix, fit, q)
         else:
-            none = np.linalg.norm(matrix @ np.linalg.lstsq(matrix, q)[0] - q) > 1e-7
+            none = _misses(matrix, np.linalg.lstsq(matrix, q)[0], q)
         if none:
             raise Halt(StopReason.INFEASIBLE)
         self._solvable = True

@@ -79,6 +79,8 @@ class Differences(Oracle):
         super().__init__(problem, ctx)
         self.estimating, self.factor = factor is None, factor or 1.0
         self.held: Trial | None = None
+        if self.estimating:
+            self.fault = "the differences' error was only estimated; give the Lipschitz constant"
 
     @abstractmethod
     def quotients(self, delta: float) -> tuple[Array, float]:
@@ -109,8 +111,12 @@ class Differences(Oracle):
         self.ctx.tick()
         g, rounding = self.quotients(delta)
         if self.estimating and not self.at_floor:
-            change = float(np.linalg.norm(self.quotients(2 * delta)[0] - g)) - 2 * rounding
-            self.factor = max(2 * change / ((2**order - 1) * delta**order), self.factor / 2, 1e-100)
+            change = float(np.linalg.norm(self.quotients(2 * delta)[0] - g))
+            least, most = (
+                2 * (change + side * rounding) / ((2**order - 1) * delta**order) for side in (-2, 2)
+            )
+            # A change that is lost in rounding is no reason to lower the factor.
+            self.factor = max(least, min(most, self.factor), self.factor / 2, 1e-100)
         # x ± δ is rounded, which shifts a quotient as a longer step would.
         return _trial(g, self.factor * (delta + 2 * EPS * self.size) ** order + rounding)
 

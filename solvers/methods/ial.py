@@ -14,7 +14,7 @@ from solvers.context import Context
 from solvers.inner.linear.audit import IalAuditor
 from solvers.inner.linear.dual import KINDS, MINIMIZERS, DualStep, inner_warnings
 from solvers.inner.linear.program import prepare
-from solvers.params import Positive
+from solvers.params import Positive, as_name
 from solvers.problem import Iterate, ProblemSpec
 from solvers.problems.linear import LinearlyConstrained
 from solvers.registry import register
@@ -51,7 +51,7 @@ class _Framework(RuledMethod):
     def _as_the_paper_writes_it(cls, name: Any) -> Any:
         if not isinstance(name, str):
             return name
-        return name.strip().lower().replace("-", "_").replace(" ", "_").removeprefix("proximal_")
+        return as_name(name).removeprefix("proximal_")
 
     def title(self) -> tuple[str, set[str]]:
         return self.method.upper(), {"rescale"}

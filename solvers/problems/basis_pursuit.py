@@ -14,6 +14,7 @@ from solvers.problem import Iterate
 from solvers.problems.linear import LinearlyConstrained, length, ratio
 from solvers.problems.matrix import MatrixSpec
 from solvers.problems.quadratic import Quadratic
+from solvers.problems.regression import generation_bytes, sparse_shape
 from solvers.problems.regularizers import L1
 from solvers.registry import register
 
@@ -68,9 +69,7 @@ class BasisPursuitSpec(MatrixSpec):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        for name in ("s", "density"):
-            if self.dataset is not None and getattr(self, name) is not None:
-                raise SpecError(name, "shapes a generated instance, and cannot be given with a dataset")
+        self.refuse_with_dataset("s", "density")
         if self.s and self.n and self.s > self.n:
             raise SpecError("s", f"must be at most n = {self.n}")
         return self
@@ -81,9 +80,9 @@ class BasisPursuitSpec(MatrixSpec):
 
     def memory(self, shape: DataShape | None = None) -> int:
         m, n = self.size(shape)
-        if self.density:
-            shape = DataShape(m, n, math.ceil(self.density * m * n), sparse=True)
-        return super().memory(shape) + 24 * min(max(m, n), 2048) ** 2  # Gram matrices
+        shape = sparse_shape(m, n, self.density) if self.density else shape
+        grams = 24 * min(max(m, n), 2048) ** 2
+        return super().memory(shape) + max(grams, generation_bytes(m, n, self.density))
 
     def build(self, seed: int, dataset: Dataset | None = None) -> BasisPursuit:
         if dataset is not None:

@@ -9,8 +9,7 @@ from pydantic import Field, model_validator
 from scipy import sparse
 
 from solvers.data import Array, Dataset, DataShape
-from solvers.local import real_array
-from solvers.operators import as_operator
+from solvers.operators import as_operator, real_array
 from solvers.params import Positive, Size, SpecError
 from solvers.problem import Local
 from solvers.problems.composite import Composite
@@ -79,8 +78,7 @@ class CompositeSpec(MatrixSpec):
             if getattr(self, name) is not None and name not in _FIELDS_OF[self.g]:
                 users = " or ".join(g for g, names in _FIELDS_OF.items() if name in names)
                 raise SpecError(name, f"has no effect when g is {self.g}; it needs g {users}")
-        if self.rank is not None and self.dataset is not None:
-            raise SpecError("rank", "shapes a generated instance, and cannot be given with a dataset")
+        self.refuse_with_dataset("rank")
         if self.n is not None:
             if self.rank is not None and self.rank > self.n:
                 raise SpecError("rank", f"must be at most n = {self.n}")

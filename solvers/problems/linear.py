@@ -13,7 +13,7 @@ from solvers.data import Array
 from solvers.operators import Dense, Operator, Sparse, frozen
 from solvers.problem import Iterate, Problem, Solution
 from solvers.problems.quadratic import Quadratic
-from solvers.problems.regularizers import Regularizer
+from solvers.problems.regularizers import Box, Regularizer
 
 _PROBES = 32
 _MOST_STRICT = 1e-6  # asking for more would put an infeasibility of 1e-9 below rounding error
@@ -113,4 +113,7 @@ def typical_length(b: Array, column_norms: Array, f: Quadratic, g: Regularizer) 
     ]
     if curvature := float(f.diagonal().mean()):
         guesses.append(length(g.prox(-f.c / curvature, 1 / curvature)))
+    elif isinstance(g, Box) and f.c.any():  # at a linear program's vertex, all but m variables are at a bound
+        nearest = np.sort(np.minimum(np.abs(g.lower), np.abs(g.upper)))
+        guesses.append(length(nearest[: max(nearest.size - b.size, 0)]))
     return max(guesses) or (length(g.vertex(f.c)) if g.width < math.inf else 0.0) or 1.0

@@ -64,7 +64,11 @@ def gaussian(seed: int, m: int, n: int) -> tuple[Array, Array]:
     return rng.standard_normal((m, n)), rng.standard_normal(m)
 
 
+def nearest_decade(sizes: Array | float) -> Array:
+    return np.power(10.0, np.round(np.log10(sizes)))
+
+
 def decade(values: Array) -> float:
     """The power of ten nearest the root mean square of the values: 1 for standard normal data, or for zeros."""
     level = float(np.linalg.norm(values)) / np.sqrt(values.size)
-    return float(10.0 ** np.round(np.log10(level))) if level > 0 else 1.0
+    return float(nearest_decade(level)) if level > 0 else 1.0

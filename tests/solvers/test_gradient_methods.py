@@ -354,3 +354,16 @@ def test_what_has_a_theorem_does_not_warn():
         {"method": "irg", "theta": 0.5},
     ):
         assert solve({**BOWL, "lipschitz": L}, solver, {"max_iterations": 3}).warnings == []
+
+
+def test_waiting_for_a_summable_error_to_shrink_is_no_stall():
+    lasso = {"kind": "lasso", "m": 8, "n": 12, "gamma_ratio": 0.1}
+    assert solve(lasso, {"method": "irg", "rule": "summable", "inner": "newton"}).stop_reason == "converged"
+    constant = solve(lasso, {"method": "irg", "rule": "constant", "eps": 0.1}, {"max_iterations": 1000})
+    assert constant.stop_reason == "stalled"
+
+
+def test_an_estimated_difference_error_holds_near_the_rounding_floor():
+    entry = {"kind": "smooth", "objective": "exp(x[0]) - 2*x[0] + (x[1] - x[0])**2", "x0": [0, 1]}
+    result = solve(entry, {"method": "igd", "rule": "reduced", "oracle": "forward"}, audit=True)
+    assert result.x == pytest.approx([math.log(2)] * 2, abs=1e-5) and result.audit["passed"]

@@ -170,3 +170,10 @@ def test_convex_problems_converge_with_a_clean_audit(entry, method, parameters):
 def test_objectives_without_a_minimum(method, objective, reason):
     entry = {"kind": "smooth", "objective": objective, "x0": [1]}
     assert solve(entry, method, {"max_iterations": 1000}).stop_reason == reason
+
+
+@pytest.mark.parametrize("method", ["auto", "hybrid_projection"])
+def test_a_nearly_singular_operator_is_not_infeasible(method):
+    entry = {"kind": "monotone", "A": np.array([[1, 1], [1, 1 + 1e-10]]), "b": np.array([0.3, 0.9])}
+    assert solve(entry, method, {"max_iterations": 100}).stop_reason != "infeasible"
+    assert solve(entry | {"A": np.ones((2, 2))}, method, {"max_iterations": 100}).stop_reason == "infeasible"

@@ -9,13 +9,12 @@ from scipy.linalg import LinAlgError, lapack, lstsq, orth
 from scipy.sparse.linalg import LinearOperator, lsmr
 
 from solvers.context import Context
-from solvers.data import Array
+from solvers.data import EPS, Array
 from solvers.operators import Dense, MatrixFree, Operator
 from solvers.problems.linear import Balance, LinearlyConstrained, balance, length
 from solvers.problems.regularizers import Norm
 from solvers.stop import Halt, StopReason
 
-EPS = float(np.finfo(np.float64).eps)
 _SOLVED = 1e-11  # a relative residual that is put down to rounding
 _SINGULAR = 1e-8  # a reciprocal condition number
 _RAY_STEPS = 500

@@ -13,8 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from solvers.context import Context
-from solvers.data import Array
-from solvers.inner.linear.feasibility import EPS
+from solvers.data import EPS, Array
 from solvers.inner.linear.program import Program
 from solvers.operators import Dense
 from solvers.problems.linear import length

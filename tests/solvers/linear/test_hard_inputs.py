@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy import sparse
+from scipy.optimize import linprog
 from scipy.sparse.linalg import aslinearoperator
 
 from solvers.local import solve
@@ -138,3 +139,15 @@ def test_no_solution_within_the_set_is_infeasible(g, method):
     matrix = np.array([[1.0, 1.0, 0.0], [1.0, -1.0, 0.0]])
     assert solve(entry(g, matrix, np.array([0.5, 0.501])), method, STOP).stop_reason == "infeasible"
     assert solve(entry(g, A, 100 * B), method, STOP).stop_reason == "infeasible"
+
+
+@pytest.mark.parametrize("method", ["auto", "ial", "gialm"])
+def test_a_tiny_b_does_not_shrink_a_linear_program_on_a_box(method):
+    rng = np.random.default_rng(0)
+    A, b, c = rng.standard_normal((5, 10)), 1e-8 * rng.standard_normal(5), rng.standard_normal(10)
+    entry = {"kind": "composite", "g": "box", "lower": -1, "A": A, "b": b, "c": c, "ridge": 0}
+    result = solve(entry, method, {"max_seconds": 60})
+    assert result.stop_reason == "converged"
+    assert result.metrics["objective"] == pytest.approx(
+        linprog(c, A_eq=A, b_eq=b, bounds=(-1, 1)).fun, rel=1e-5
+    )
