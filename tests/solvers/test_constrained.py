@@ -247,11 +247,20 @@ def test_senseless_solvers_are_refused(solver, name, message):
             1,
         ),
         ("x[0]**2 + x[1]**2", {"bounds": [[-5e-8, 5e-8]] * 2, "equalities": "x[0] + x[1] - 1e-8"}, 5e-17),
+        ("-x[0] - x[1]", {"bounds": [[0, 5e4]] * 2, "equalities": "x[0]**2 + x[1]**2 - 3e8"}, -(6e8**0.5)),
         ("-x[0]**2 - x[1]**2", {"bounds": [[-1, 1]] * 2}, -2),
         ("-x[0]**2 - x[1]**2", {"bounds": [[0, 1]] * 2, "equalities": "x[0] + x[1] - 1"}, -1),
         ("-x[0]*x[1]*x[2]", {"bounds": [[-5, 5]] * 3, "inequalities": "x[0]**2 + x[1]**2 + x[2]**2 - 3"}, -1),
     ],
-    ids=["steep middle", "wide box", "tiny box", "start at the top", "symmetric", "flat saddle"],
+    ids=[
+        "steep middle",
+        "wide box",
+        "tiny box",
+        "large solution",
+        "start at the top",
+        "symmetric",
+        "flat saddle",
+    ],
 )
 def test_the_middle_of_the_box_does_not_mislead(method, objective, fields, optimum):
     result = solve(problem(objective, **fields), method, LIMIT)

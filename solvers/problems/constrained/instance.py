@@ -56,10 +56,16 @@ class Constrained(Problem):
         return np.vstack([x, self.domain.around(x, 1.0).sample(np.random.default_rng(0), _PROBES)])
 
     def _tempered(self, slopes: Array) -> Array:
-        """A function that is steep at the start but not near 0 owes that to a far start, not to its units."""
+        """A function that is steep at the start, but not nearer a solution, does not owe that to its units.
+
+        Of the start's multiples, the most nearly feasible and then the lowest stands for a solution.
+        """
         if slopes.max() <= _ORDINARY:
             return slopes
-        probes = self._probes(self.domain.nearest(0 * self.x0))
+        multiples = self.domain.nearest(2.0 ** np.arange(-40, 11)[:, None] * self.x0)
+        values = self.values(multiples)
+        violations = np.abs(self.shortfall(values)).max(axis=1, initial=0.0)
+        probes = self._probes(multiples[np.lexsort([values[:, 0], violations])[0]])
         values = self.values(probes)
         defined = np.isfinite(values).all(axis=1)
         if defined.sum() < 3:
