@@ -25,7 +25,7 @@ Entry = Mapping[str, Any]
 
 _REPEAT_SECONDS = 3.0  # no repeat starts once a solver's runs have taken this long
 _CLEARLY_SLOWER = 1.5
-_LEAST_CAP = 0.25  # seconds
+_LEAST_CAP, _UNLIMITED = 0.25, 1e6  # seconds
 
 
 @dataclass(frozen=True)
@@ -148,7 +148,8 @@ def measure(
         if isinstance(method, Peer) and method.tolerance is None and outcome.iterations > 1:
             found = join(chunk.columns for chunk in chunks if isinstance(chunk, Chunk))["requested_error"][-1]
             method = method.model_copy(update={"tolerance": float(found)})
-            rule = rule.model_copy(update={"max_seconds": 2 * cap})  # a repeat is not lost to noise
+        # It is known to finish, so a repeat is neither lost to noise nor spent on probing a library's limits.
+        rule = rule.model_copy(update={"max_seconds": _UNLIMITED})
 
 
 def race(
@@ -178,7 +179,7 @@ def race(
     timings: list[Timing] = []
     for peer in peers:
         best = min((timing.seconds for timing in timings if not timing.failure), default=math.inf)
-        limit = min(cap, max(_CLEARLY_SLOWER * best, _LEAST_CAP))
+        limit = min(cap, max(min(_CLEARLY_SLOWER * best, best + _LEAST_CAP), _LEAST_CAP))
         timing = timed(peer, limit)
         if timing.capped and limit < cap:
             timing = replace(timing, failure="stopped: slower than another peer")

@@ -26,9 +26,12 @@ def _race(entry: Entry, quick: bool) -> Race:
     peers: list[Entry | str] = ["lars", "skglm", "celer", GRAM]
     if entry["m"] == entry["n"] and "gamma_ratio" in entry:
         peers = ["skglm", "lars", "celer", GRAM]
-    # Peers need minutes on the larger instances, so there they are stopped, and the ratio is a lower bound.
-    patience = 5 if quick or entry["m"] > 1000 else 25
-    return race(entry, peers[:2] if quick else peers, ACCURACY, cap=_CAP, repeats=3, patience=patience)
+    # Peers need minutes on the larger instances. There only the two that lead on the smaller ones run, and
+    # they are stopped early, which makes the ratio a lower bound.
+    brief = quick or entry["m"] > 1000
+    return race(
+        entry, peers[:2] if brief else peers, ACCURACY, cap=_CAP, repeats=3, patience=6 if brief else 20
+    )
 
 
 def rows(quick: bool) -> Iterator[Row]:

@@ -36,7 +36,8 @@ def rows(quick: bool) -> Iterator[Row]:
             _peers(design)[: 2 if quick else None],
             ACCURACY,
             cap=6,
-            repeats=3 if quick else 5,
+            patience=8,
+            repeats=3,
         )
         for design, planted in (_QUICK if quick else _FULL)
         for s in ((planted,) if quick else (planted, None))

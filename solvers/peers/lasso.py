@@ -211,7 +211,7 @@ class Celer(LassoPeer):
         return max(passes / _EPOCHS[1], 3)
 
     def next_limit(self, limit: int, passes: float, share: float) -> float:
-        return limit + (self.first_limit(passes) if share < 0.1 else 1)
+        return limit + (self.first_limit(passes) + limit / 2 if share < 0.1 else 2)
 
     def fitter(self, data: Regression, ctx: Context) -> Fit:
         from celer import celer_path

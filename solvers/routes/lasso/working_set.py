@@ -1,7 +1,7 @@
 """The route for a dense or sparse A: solve on the columns that matter, check them all, and repeat.
 
 Rounds start with coordinate descent at a falling penalty. Once its observed rate makes it dearer than
-factorizing, they use the interior-point method, or pivots if few columns are to enter. A tall A is first
+factorizing, they use the interior-point method, or pivots if few columns are to enter. A tall A may be
 replaced by a triangular factor of AᵀA.
 """
 
@@ -59,11 +59,11 @@ class Rounds:
         extra = max(size, 30, self.n // 100)
         if self.hasty:
             extra = self.n if 16 * size > self.n else 4 * extra
-        fallen = min(_FALL * best.largest, 0.8 * self.level)
-        level = self.level = self.gamma if extra >= self.n else max(self.gamma, fallen)
+        whole, fallen = extra >= self.n, min(_FALL * best.largest, 0.8 * self.level)
+        level = self.level = self.gamma if whole else max(self.gamma, fallen)
         last = level == self.gamma
         violation = best.violation if last else best.largest / level - 1
-        columns = best.working_set(extra, level * (1 - min(0.05 + 2 * violation, 0.3)))
+        columns = best.working_set(extra, -1.0 if whole else level * (1 - min(0.05 + 2 * violation, 0.3)))
         if not columns.size:  # what seemed correlated was rounding error in constant columns
             return
         final = best.goal()
@@ -75,7 +75,7 @@ class Rounds:
         # Accuracy far beyond what the columns outside violate would be lost when they enter.
         scores = best.scores[columns.index]
         outside = float(scores[scores < np.inf].max(initial=0.0)) / level - 1
-        useful = max(min(0.1 * outside, _ROUGH), 1e-3 * min(violation, 1.0))
+        useful = 0.0 if whole else max(min(0.1 * outside, _ROUGH), 1e-3 * min(violation, 1.0))
         alternative = self._factorizing_cost(columns) * (1 if last else min(2, self.n / columns.size))
         while descent.violation > (final if last else _ROUGH):
             if descent.violation <= useful and descent.sweeps * descent.cost > 2 * self.pass_cost and last:
@@ -89,9 +89,9 @@ class Rounds:
             if descent.sweeps % _REPORT == 0:
                 yield best.offer(columns, descent.x, trusted=True)
         self.pace = descent.pace or self.pace
-        brief = descent.sweeps <= 4  # the residual has had no time to drift
-        point = best.offer(columns, descent.x, descent.r if brief else None, trusted=True)
-        self.hasty = brief and self.compressible and best.support.size > size + 0.8 * extra
+        fresh = descent.sweeps <= _LOOK  # the residual has had no time to drift
+        point = best.offer(columns, descent.x, descent.r if fresh else None, trusted=True)
+        self.hasty = descent.sweeps <= 4 and self.compressible and best.support.size > size + 0.8 * extra
         yield point
 
     def _too_dear(self, descent: Descent, goal: float, alternative: float) -> bool:
@@ -109,9 +109,9 @@ class Rounds:
         """Whether AᵀA costs less than so many sweeps of a growing set, which memory slows on a tall A."""
         if not (self.compressible and columns.fits(self.n)):
             return False
-        whole = self.n / columns.size
+        widening = self.n / columns.size
         growth = min(np.count_nonzero(self.best.scores > self.gamma) / columns.size, 3.0)
-        return bool(columns.square_cost(columns.size) * whole**2 < 4 * sweeps * growth * columns.cost)
+        return bool(columns.square_cost(columns.size) * widening**2 < 4 * sweeps * growth * columns.cost)
 
     def _compress(self) -> Iterate:
         """Solve the problem with R for A and R⁻ᵀAᵀb for b, where RᵀR = AᵀA. It has the same solutions."""
