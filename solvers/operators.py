@@ -74,6 +74,14 @@ class Operator(ABC):
         """None if A is matrix-free, where they would cost n products."""
         return None
 
+    def column_sizes(self) -> Array:
+        """The root mean square of each column, estimated from a few products if A is matrix-free; 1 for zeros."""
+        m, norms = self.shape[0], self.column_norms()
+        if norms is None:
+            probes = np.random.default_rng(0).standard_normal((8, m))
+            norms = np.sqrt(np.mean([self.rmatvec(z) ** 2 for z in probes], axis=0))
+        return np.where(norms > 0, norms / np.sqrt(m), 1.0)
+
     def norm(self, ctx: Context, scales: Array | None = None) -> float:
         """‖A·diag(scales)‖₂ by Lanczos. It is part of a solver's set-up, so it is never cached."""
         if self.known_norm is not None and scales is None:

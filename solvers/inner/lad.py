@@ -18,7 +18,6 @@ from solvers.inner.subproblem import PROXIMAL, Subproblem
 from solvers.kernels import kernel
 from solvers.problem import Iterate
 from solvers.problems.lad import Lad, typical
-from solvers.problems.lad_dual import column_sizes
 from solvers.problems.matrix import nearest_decade
 from solvers.rules import Trial
 
@@ -59,7 +58,7 @@ class LadProx(Subproblem):
         if rescale:
             self.level, self.scales = (
                 float(nearest_decade(typical(self.b) or 1.0)),
-                1 / nearest_decade(column_sizes(self.A)),
+                1 / nearest_decade(self.A.column_sizes()),
             )
             if self.level != 1 or (self.scales != 1).any():
                 ctx.warn("the data are far from unit size, so steps are scaled; rescale: false prevents it")

@@ -56,7 +56,7 @@ class NullSpace:
             self.trivial = W.shape[1] == A.shape[0]
         else:
             self.solve = NormalEquations(A).factor(np.ones(A.shape[0]), 0.0, Context())
-        self.norms = column_sizes(A) * math.sqrt(A.shape[0])
+        self.norms = A.column_sizes() * math.sqrt(A.shape[0])
 
     def project(self, y: Array) -> Array | None:
         """None unless the result solves the equations to rounding error, in every column."""
@@ -78,12 +78,3 @@ class NullSpace:
         else:
             y[free] -= lsqr(rows.multiply(1 / self.norms).T, violation, atol=1e-10, btol=1e-10)[0]
         return y
-
-
-def column_sizes(A: Operator) -> Array:
-    """The root mean square of each column, estimated from a few products if A is matrix-free; 1 for zeros."""
-    m, norms = A.shape[0], A.column_norms()
-    if norms is None:
-        probes = np.random.default_rng(0).standard_normal((8, m))
-        norms = np.sqrt(np.mean([A.rmatvec(z) ** 2 for z in probes], axis=0))
-    return np.where(norms > 0, norms / math.sqrt(m), 1.0)

@@ -62,7 +62,7 @@ class Lasso(Problem):
         step = x - soft_threshold(x + correlation, gamma)
         return {
             "objective": objective,
-            "relative_gap": gap / objective if objective else 0.0,
+            "relative_gap": gap / objective if objective else float(residual.any()),  # it may underflow
             "eta": math.sqrt(step @ step) / (1 + math.sqrt(x @ x) + math.sqrt(squares)),  # (5.9)
             "nonzeros": float(np.count_nonzero(x)),
         }
@@ -86,10 +86,9 @@ class Lasso(Problem):
 
         A first-order method that steps in this diagonal metric solves the same problem, whatever the units.
         """
-        norms = self.A.column_norms()
-        if norms is None:
+        if self.A.known_norm is not None:  # a blur has no units
             return None
-        sizes = np.where(norms > 0, norms / math.sqrt(self.A.shape[0]), 1.0)
+        sizes = self.A.column_sizes()
         if sizes.max() <= _ORDINARY * min(sizes.min(), 1.0) and sizes.min() * _ORDINARY >= 1:
             return None
         ctx.warn(

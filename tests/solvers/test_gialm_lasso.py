@@ -226,3 +226,22 @@ def test_too_long_a_step_diverges_and_the_audit_names_the_cause():
     assert np.isfinite(result.trace["objective"]).all()
     assert result.trace["iteration"][-1] == result.iterations > 5
     assert any("Lipschitz constant 1 is too small" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize("method", ["gialm", "fista", "auto"])
+@pytest.mark.parametrize("unit", [1e-8, 1e8])
+def test_a_matrix_free_operator_in_other_units(method, unit):
+    A, b = gaussian(0, 20, 5)
+    expected = solve({"kind": "lasso", "A": A, "b": b}, stop={"tol": 1e-10}).x
+    result = solve(
+        {"kind": "lasso", "A": aslinearoperator(unit * A), "b": b}, method, {"max_iterations": 5000}
+    )
+    assert result.stop_reason == "converged"
+    np.testing.assert_allclose(unit * result.x, expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("method", ["gialm", "fista", "auto"])
+def test_an_objective_that_underflows_certifies_nothing(method):
+    A, b = gaussian(0, 20, 5)
+    result = solve({"kind": "lasso", "A": A, "b": 1e-200 * b}, method, {"max_iterations": 5})
+    assert result.stop_reason != "converged"
