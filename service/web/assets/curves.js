@@ -56,6 +56,14 @@ export class Curves {
     if (this.#runs === runs && !this.signal.aborted) await this.#draw();
   }
 
+  /** A running run has no results yet: this gives it those of the last row that was drawn. */
+  current(run) {
+    const columns = run.state === "running" && this.#traces.get(run.id)?.columns;
+    if (!columns?.iteration?.length) return run;
+    const last = Object.fromEntries(Object.entries(columns).map(([name, values]) => [name, values.at(-1)]));
+    return { ...run, iterations: last.iteration, inner_iterations: last.inner_iterations, seconds: last.seconds, metrics: last };
+  }
+
   async #fetch(run) {
     const version = `${run.state} ${run.attempts} ${run.iterations}`;
     if (this.#traces.get(run.id)?.version === version) return;

@@ -85,6 +85,8 @@ def test_submit_watch_cancel_and_compare(page, live_url):
     wait_for(lambda: page.evaluate(POINTS) > seen)
     assert page.evaluate(f"[{axis}.type, {axis}.range]") == ["log", zoomed]
     expect(page.locator(".legendtext").first).to_have_text(MARKUP)
+    objective = page.get_by_role("row").filter(has_text=MARKUP).get_by_role("cell").nth(5)
+    expect(objective).to_contain_text(".")
 
     press(page, f"Cancel {MARKUP}")
     expect(page.get_by_role("row").filter(has_text=MARKUP)).to_contain_text("cancelled")

@@ -28,7 +28,7 @@ export async function figuresTab(experiment, { query }) {
   const costs = [["", "default"], ...COSTS.map((cost) => [cost, words(cost)])];
   const choices = controls(
     field("Figure", select(figures.map(({ title }) => title), figure.title, (title) => choose({ figure: title }))),
-    field("Against", select(costs, query.x, (x) => choose({ x }))),
+    figure.name !== "images" && field("Against", select(costs, query.x, (x) => choose({ x }))),
     problems.length > 1 && field("Problem", select([["", "all"], ...problems], query.problem, (problem) => choose({ problem }))),
     again,
     push(),

@@ -32,7 +32,8 @@ export async function progressTab({ id, runs: total }, page) {
     const runs = all.slice(0, MOST_CURVES);
     await Promise.all(runs.filter((run) => !ended(run)).map(async (run) => Object.assign(run, await get(runPath(run.id)))));
     if (shown !== chosen) return;
-    update(list, runTable(runs, false), all.length > runs.length && soft(`The first ${MOST_CURVES} solvers are shown.`));
+    const table = runTable(runs.map((run) => curves.current(run)), false);
+    update(list, table, all.length > runs.length && soft(`The first ${MOST_CURVES} solvers are shown.`));
     await curves.show(runs);
   };
   const pick = (label, value) => {
