@@ -14,28 +14,47 @@ _ID = re.compile(r"[\w-]+")
 Upload = Callable[..., dict[str, Any]]
 
 
-def arrays_file(A: Any, b: Any) -> tuple[bytes, bytes | None]:
-    """The files for a DataFrame, a NumPy array or a SciPy sparse matrix, and for b."""
+def is_frame(data: Any) -> bool:
+    return hasattr(data, "to_csv") and hasattr(data, "columns")
+
+
+def as_file(data: Any) -> bytes:
+    """The content of an open file, or that of a file for a DataFrame, an array or a sparse matrix."""
+    if isinstance(data, bytes):
+        return data
+    if hasattr(data, "read"):
+        content = data.read()
+        return content.encode() if isinstance(content, str) else content
+    if is_frame(data):
+        # Several levels of names would be several rows, and a float32 is not the float64 of its short decimal.
+        names = [" ".join(map(str, name)) if isinstance(name, tuple) else name for name in data.columns]
+        widened = {name: "float64" for name, kind in data.dtypes.items() if kind.kind == "f"}
+        return data.astype(widened).to_csv(index=False, header=names).encode()
+
     import numpy as np
     from scipy import sparse
 
-    def saved(save: Callable[..., None], values: Any) -> bytes:
-        buffer = io.BytesIO()
-        save(buffer, values)
-        return buffer.getvalue()
-
-    if hasattr(A, "to_csv"):
-        first = A.to_csv(index=False).encode()
-    elif sparse.issparse(A):
-        first = saved(sparse.save_npz, sparse.csc_array(A))
+    buffer = io.BytesIO()
+    if sparse.issparse(data):
+        sparse.save_npz(buffer, sparse.csc_array(data))
     else:
-        first = saved(np.save, np.asarray(A))
-    return first, None if b is None else saved(np.save, np.asarray(b))
+        np.save(buffer, np.where(data.mask, np.nan, data.data) if np.ma.is_masked(data) else np.asarray(data))
+    return buffer.getvalue()
+
+
+def check_same_rows(A: Any, b: Any) -> None:
+    """pandas pairs rows by their labels, and an upload by their place."""
+    if is_frame(A) and hasattr(b, "to_csv") and len(A) == len(b) and not A.index.equals(b.index):
+        raise ValueError(
+            "A and b label their rows differently; give b.loc[A.index], or b.to_numpy() as it is"
+        )
 
 
 def _upload(entry: Any, folder: Path, upload: Upload) -> Any:
     """The id for one `dataset` value. A value that names no file is left for the service to judge."""
     if isinstance(entry, Mapping):
+        if "id" in entry and "path" not in entry:  # the reply to an upload
+            return entry["id"]
         options = dict(entry)
         if not isinstance(options.get("path"), str | os.PathLike):
             raise ValueError(f"a dataset with the options {', '.join(map(str, options))} also needs a `path`")

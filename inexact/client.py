@@ -12,7 +12,7 @@ from typing import IO, TYPE_CHECKING, Any, Self
 from urllib.parse import quote
 
 from inexact._http import Http, ServiceError
-from inexact._uploads import arrays_file, with_datasets
+from inexact._uploads import as_file, check_same_rows, is_frame, with_datasets
 
 if TYPE_CHECKING:
     import pandas
@@ -27,7 +27,10 @@ File = str | os.PathLike[str]
 
 
 def _id(ref: Ref) -> str:
-    return ref if isinstance(ref, str) else ref["id"]
+    found = ref.get("id") if isinstance(ref, Mapping) else ref
+    if not found or not isinstance(found, str):
+        raise ValueError(f"expected an id, or an object that the service returned, not {ref!r:.80}")
+    return found
 
 
 def _path(collection: str, ref: Ref, tail: str = "") -> str:
@@ -40,7 +43,9 @@ def _plain(value: Any) -> Any:
         return value.tolist()
     if isinstance(value, range):
         return list(value)
-    raise ValueError(f"a spec holds numbers, text, lists and objects, not {type(value).__name__}")
+    raise ValueError(
+        f"a spec holds numbers, text, lists and objects, not {type(value).__name__}; see `upload` for data"
+    )
 
 
 class Client:
@@ -94,22 +99,21 @@ class Client:
     # Datasets
 
     def upload(self, data: Any, b: Any = None, **options: Any) -> Json:
-        """Store a dataset: a file's path or bytes, a DataFrame, an array or a sparse matrix.
+        """Store a dataset: a path, bytes, an open file, a DataFrame, an array or a sparse matrix.
 
-        `b` is a second file or an array, where `data` holds A alone. `options` say how to read it.
+        `b` is any of these too, where `data` holds A alone. `options` say how to read it.
         """
-        if hasattr(data, "to_csv"):  # a DataFrame's layout is known, whatever its columns are called
+        check_same_rows(data, b)
+        if is_frame(data):  # its layout is known, whatever its columns are called
             options = {"header": 1, "index": False, **options}
-        if not isinstance(data, str | os.PathLike | bytes):
-            data, b = arrays_file(data, b)
+        if is_frame(b):
+            options = {"b_header": 1, **options}
         with ExitStack() as stack:
 
             def opened(source: Any) -> tuple[str, IO[bytes]]:
                 if isinstance(source, str | os.PathLike):
                     return Path(source).name, stack.enter_context(open(source, "rb"))
-                return "data", io.BytesIO(
-                    source if isinstance(source, bytes) else arrays_file(source, None)[0]
-                )
+                return "data", io.BytesIO(as_file(source))
 
             name, file = opened(data)
             body = {"content": file} if b is None else {"files": {"file": (name, file), "b": opened(b)}}

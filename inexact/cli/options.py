@@ -1,7 +1,7 @@
 """The arguments and options that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -36,7 +36,7 @@ RunId = Annotated[
 _FORMATS = {"md": "markdown", "tex": "latex"}
 
 
-def query(settings: list[str] | None, *own: str) -> dict[str, list[str]]:
+def query(settings: list[str] | None, *own: str) -> dict[str, Any]:
     """`--set` options as query parameters. The command has arguments for the format, and for its `own`."""
     found: dict[str, list[str]] = {}
     for setting in settings or []:

@@ -94,6 +94,23 @@ def test_data_in_memory_is_uploaded_exactly(service):
     assert service.solution(runs[2])["names"] == ["p", "q", "r"]
 
 
+def test_data_in_memory_is_not_misread(service):
+    A, b = np.array([[0.1, 2], [3, 0.7], [5, 1]], np.float32), np.array([1.5, 4, 2])
+    frame = pandas.DataFrame(A, columns=pandas.MultiIndex.from_tuples([("dose", 1), ("dose", 2)]))
+    exact = pandas.DataFrame(A.astype(float), columns=["dose 1", "dose 2"]).assign(y=b)
+    expected = service.upload(io.StringIO(exact.to_csv(index=False)))
+    for target in (b, pandas.Series(b), pandas.DataFrame(b)):
+        assert service.upload(frame, target)["id"] == expected["id"]
+    assert (
+        service.submit({**SPEC, "problems": [{"kind": "lasso", "dataset": expected}]}, dry_run=True)["runs"]
+        == 4
+    )
+    with pytest.raises(ValueError, match="label their rows differently"):
+        service.upload(frame, pandas.Series(b)[::-1])
+    with pytest.raises(ServiceError, match="row 3, column 1 of A has a missing value"):
+        service.upload(np.ma.masked_equal(A, 5), b)
+
+
 def test_a_file_named_twice_is_uploaded_once(service):
     path, uploads = ROOT / "examples" / "diabetes.csv", []
     problems = [
