@@ -1,5 +1,9 @@
 """The refusals of the service. The API sends each as an RFC 9457 problem document."""
 
+import errno
+
+DISK_FULL = "the disk that holds temporary files is full"
+
 
 class ServiceError(Exception):
     """A request that cannot be met. `field` is the dotted name of the input at fault, if there is one."""
@@ -47,3 +51,7 @@ class Unavailable(ServiceError):
     """The database cannot be reached, or cannot be written. Trying again later may succeed."""
 
     status = 503
+
+
+def is_disk_full(error: Exception) -> bool:
+    return isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)

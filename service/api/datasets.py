@@ -12,12 +12,11 @@ from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import FormData, UploadFile
 
 from service.api.deps import Id, Paging, SettingsDep, StoreDep
-from service.datasets.ingest import DISK_FULL, ingest
+from service.datasets.ingest import ingest
 from service.datasets.options import ReadOptions, Text
-from service.datasets.reading import is_disk_full
 from service.datasets.source import quoted, tidy
 from service.datasets.text import MAX_LINE
-from service.errors import Invalid, Unavailable
+from service.errors import Invalid
 from service.records import DatasetInfo, Page
 from service.store import datasets
 
@@ -58,18 +57,13 @@ async def upload_dataset(
             datasets.add(db, info, data.blob)
         return info
 
-    try:
-        with TemporaryDirectory(prefix="inexact-upload-") as folder:
-            file, b_file = Path(folder, "file"), Path(folder, "b")
-            sent_as = await _receive(request, file, b_file)
-            name = tidy(options.name or sent_as or "") or "dataset"
-            info = await to_thread.run_sync(
-                keep, file, b_file if b_file.exists() else None, name, limiter=_READERS
-            )
-    except OSError as error:
-        if is_disk_full(error):
-            raise Unavailable(DISK_FULL) from error
-        raise
+    with TemporaryDirectory(prefix="inexact-upload-") as folder:
+        file, b_file = Path(folder, "file"), Path(folder, "b")
+        sent_as = await _receive(request, file, b_file)
+        name = tidy(options.name or sent_as or "") or "dataset"
+        info = await to_thread.run_sync(
+            keep, file, b_file if b_file.exists() else None, name, limiter=_READERS
+        )
     response.headers["Location"] = f"{router.prefix}/{info.id}"
     return info
 

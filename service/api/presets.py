@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from fastapi import APIRouter, Query, Response
+from fastapi import APIRouter, Depends, Query, Request, Response
 from fastapi.responses import HTMLResponse
 from pydantic import Field
 
@@ -10,6 +10,7 @@ from service import presets, submission
 from service.analysis.study import Study
 from service.api.deps import Id, IdempotencyKey, Names, Options, SettingsDep, StoreDep
 from service.api.downloads import also
+from service.errors import Invalid
 from service.presets.preset import Scale
 from service.presets.report import to_html
 from service.presets.reproduction import Reproduction, reproduce
@@ -31,7 +32,12 @@ class ReproductionOptions(Options):
     format: Literal["json", "html"] = "json"
 
 
-@router.post("/presets/{name}", status_code=202)
+async def _no_options_in_the_body(request: Request) -> None:
+    if (await request.body()).strip() not in (b"", b"{}", b"null"):
+        raise Invalid("a preset takes no body; its options go in the address, as in ?scale=full")
+
+
+@router.post("/presets/{name}", status_code=202, dependencies=[Depends(_no_options_in_the_body)])
 def submit_preset(
     name: Id,
     options: Annotated[PresetOptions, Query()],

@@ -1,6 +1,5 @@
 """Every error as an RFC 9457 problem document. None of them echoes a value that was sent."""
 
-import errno
 import logging
 from collections.abc import Mapping
 from http import HTTPStatus
@@ -11,7 +10,7 @@ from pydantic import BaseModel, ConfigDict
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
-from service.errors import Invalid, ServiceError, Unavailable
+from service.errors import DISK_FULL, Invalid, ServiceError, Unavailable, is_disk_full
 from solvers.params import SpecError
 
 MEDIA_TYPE = "application/problem+json"
@@ -83,9 +82,9 @@ def install(app: FastAPI) -> None:
 
     @app.exception_handler(OSError)
     async def disk_full(request: Request, error: OSError) -> Response:
-        if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+        if not is_disk_full(error):
             raise error
-        return await refused(request, Unavailable("the disk that holds temporary files is full"))
+        return await refused(request, Unavailable(DISK_FULL))
 
     @app.exception_handler(ClientDisconnect)
     async def cut_short(_: Request, __: ClientDisconnect) -> Response:

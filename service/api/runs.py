@@ -2,14 +2,23 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Query
+from fastapi import APIRouter, Depends, Query, Request
 
 from service.api.deps import Id, Paging, StoreDep
+from service.errors import Invalid
 from service.records import Page, Run, RunState
 from service.store import Store, experiments, runs
 from solvers.stop import StopReason
 
-router = APIRouter(prefix="/v1", tags=["runs"])
+
+async def _each_filter_once(request: Request) -> None:
+    """Of a repeated parameter only the last would count, which hides runs that were asked for."""
+    for name in AllRunFilters.model_fields:
+        if len(set(request.query_params.getlist(name))) > 1:
+            raise Invalid("takes one value; make a request for each", field=name)
+
+
+router = APIRouter(prefix="/v1", tags=["runs"], dependencies=[Depends(_each_filter_once)])
 
 
 class RunFilters(Paging):

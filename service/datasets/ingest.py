@@ -21,15 +21,14 @@ import psutil
 
 from service.datasets import codec, formats
 from service.datasets.options import ReadOptions
-from service.datasets.reading import is_disk_full, read_dataset
-from service.errors import Invalid, ServiceError, TooLarge, Unavailable
+from service.datasets.reading import read_dataset
+from service.errors import DISK_FULL, Invalid, ServiceError, TooLarge, Unavailable, is_disk_full
 from service.limits import GIB, MIB
 from solvers.data import DataShape
 from workers.processes import python_path
 
 _SMALL = MIB // 4
 _REFUSALS = {refusal.__name__: refusal for refusal in (Invalid, TooLarge, Unavailable)}
-DISK_FULL = "the service's temporary folder has no room for the file"
 
 
 @dataclass(frozen=True)

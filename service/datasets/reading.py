@@ -1,6 +1,5 @@
 """From one file, or two, to a dataset and the account of how it was read."""
 
-import errno
 from collections.abc import Callable
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -12,7 +11,7 @@ from scipy import sparse
 from service.datasets import delimited, formats, image, libsvm, market, matlab, numpy_files, workbook
 from service.datasets.options import ReadOptions
 from service.datasets.source import Content, Source, counted, listing, quoted, tidy
-from service.errors import Invalid, ServiceError, TooLarge
+from service.errors import Invalid, ServiceError, TooLarge, is_disk_full
 from solvers.data import Dataset
 
 _READERS: dict[str, tuple[str, Callable[[Source], Content]]] = {
@@ -86,10 +85,6 @@ def _read(source: Source) -> Content:
     if "compression" in source.facts:
         source.notes.insert(0, f"Unpacked from {source.facts['compression']}.")
     return content
-
-
-def is_disk_full(error: Exception) -> bool:
-    return isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)
 
 
 def _check_order(of_A: list[str] | None, of_b: list[str] | None) -> None:

@@ -103,6 +103,7 @@ def test_filters_and_cursors(client, store):
     assert ids(client, f"/v1/experiments/{a}/runs", state="queued", method="fista") == [f"{a}-2"]
     for name, value in [
         ("state", "done"),
+        ("state", ["failed", "cancelled"]),
         ("limit", 1001),
         ("limit", 0),
         ("cursor", "x"),

@@ -53,6 +53,11 @@ def test_only_chooses_parts_by_name_or_tag(client):
     assert [each["name"] for each in client.get("/v1/catalog").json()["presets"]] == list(PRESETS)
 
 
+def test_options_in_the_body_are_refused_rather_than_ignored(client):
+    assert "?scale=full" in client.post("/v1/presets/irg-lad", json={"scale": "full"}).json()["detail"]
+    assert client.post("/v1/presets/irg-lad", json={}).status_code == 202
+
+
 def test_a_mistyped_row_of_a_published_table_is_an_error():
     assert transcribed("a 1 2e-3", {"S": ("x", "y")}) == {"a": {"S": {"x": 1, "y": 0.002}}}
     with pytest.raises(ValueError, match="shorter"):
