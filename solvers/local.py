@@ -2,13 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cache
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
-from threadpoolctl import ThreadpoolController
 
 from solvers import driver
 from solvers.data import Array, Dataset
@@ -18,10 +16,10 @@ from solvers.problem import Problem, ProblemSpec
 from solvers.provenance import describe_blas, describe_process
 from solvers.registry import parse_method, parse_problem
 from solvers.stop import Stop, StopReason
+from solvers.threads import libraries
 from solvers.trace import Chunk, TraceMode, join
 
 _IN_PROCESS = "arrays"
-_libraries = cache(ThreadpoolController)  # finding them takes milliseconds
 
 
 @dataclass(frozen=True)
@@ -138,7 +136,7 @@ def solve(
         metrics=outcome.metrics,
         warnings=warnings + outcome.warnings,
         audit=outcome.audit,
-        provenance=describe_process() | describe_blas(_libraries()),
+        provenance=describe_process() | describe_blas(libraries()),
         solution={name: np.array(values) for name, values in outcome.solution.arrays.items()},
         names=outcome.solution.names,
         trace=join(chunk.columns for chunk in chunks if isinstance(chunk, Chunk)),

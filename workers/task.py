@@ -11,6 +11,7 @@ from ray.exceptions import RayError
 
 from solvers import driver
 from solvers.data import Dataset
+from solvers.params import SpecError
 from solvers.provenance import describe_process
 from solvers.registry import method_types, parse_method, parse_problem
 from solvers.stop import Stop
@@ -69,7 +70,7 @@ def _messages(order: Order, dataset: "ray.ObjectRef[Dataset] | None") -> Iterato
 def _explain(error: Exception) -> str:
     """The error as text that any database can store."""
     name = "out of memory" if isinstance(error, MemoryError) else type(error).__name__
-    text = f"{name}: {error}" if str(error) else name
+    text = str(error) if isinstance(error, SpecError) else f"{name}: {error}".removesuffix(": ")
     return text[:_LONGEST_ERROR].replace("\0", "\\0").encode(errors="backslashreplace").decode()
 
 

@@ -20,7 +20,7 @@ DEFAULT_DATA_DIR = Path("inexact-data")
 
 
 @contextmanager
-def configured(**given: Any) -> Iterator["Settings"]:
+def configured(refused: Exit = Exit.NO_SERVICE, /, **given: Any) -> Iterator["Settings"]:
     """Settings from flags and variables. A service that cannot start with them is the command's error."""
     from pydantic import ValidationError
 
@@ -35,7 +35,7 @@ def configured(**given: Any) -> Iterator["Settings"]:
     try:
         yield settings
     except (StartupError, Refusal) as error:
-        raise CommandError(str(error), Exit.NO_SERVICE) from None
+        raise CommandError(str(error), refused) from None
 
 
 @contextmanager

@@ -8,6 +8,7 @@ from typer import Argument, Option
 from inexact.cli import display
 from inexact.cli.connecting import configured
 from inexact.cli.display import emit, say
+from inexact.cli.exits import Exit
 from inexact.cli.options import AsJson, DatabaseUrl, DataDir, Url
 from inexact.client import Client, Json
 
@@ -45,7 +46,7 @@ def backup(
     """Copy the whole database as it is at one moment. A service may be running on it."""
     from service.store import backup as store
 
-    with configured(data_dir=data_dir, database_url=database_url) as settings:
+    with configured(Exit.BAD_INPUT, data_dir=data_dir, database_url=database_url) as settings:
         store.backup(settings, file)
     say(f"Wrote {file}")
 
@@ -58,7 +59,7 @@ def restore(
     """Fill an empty database, SQLite or PostgreSQL, from a backup of either."""
     from service.store import backup as store
 
-    with configured(data_dir=data_dir, database_url=database_url) as settings:
+    with configured(Exit.BAD_INPUT, data_dir=data_dir, database_url=database_url) as settings:
         store.restore(settings, file)
         say(f"Restored {file} into {settings.database}")
 

@@ -9,6 +9,7 @@ import subprocess
 import psutil
 import pytest
 
+from inexact.cli.connecting import own_service
 from tests.support.command import COMMAND, ROOT, environment, invoke, python
 from tests.support.waiting import wait_for
 
@@ -169,3 +170,14 @@ def test_an_interrupted_run_is_cancelled_and_leaves_no_process(tmp_path):
     assert not started_in(tmp_path)
     listed = json.loads(invoke("list", "--json", "--data-dir", tmp_path / "inexact-data").stdout)
     assert listed[0]["state"] == "cancelled"
+
+
+def test_a_backup_is_restored_and_a_bad_one_is_bad_input(tmp_path):
+    dataset = invoke(
+        "upload", ROOT / "examples" / "diabetes.csv", "--data-dir", tmp_path / "old"
+    ).stdout.strip()
+    invoke("backup", tmp_path / "copy.db", "--data-dir", tmp_path / "old")
+    invoke("restore", tmp_path / "copy.db", "--data-dir", tmp_path / "new")
+    with own_service(tmp_path / "new", "api") as client:
+        assert client.dataset(dataset)["rows"] == 442
+    invoke("restore", ROOT / "README.md", "--data-dir", tmp_path / "other", code=2)
