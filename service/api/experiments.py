@@ -54,10 +54,12 @@ def list_experiments(paging: Annotated[Paging, Query()], store: StoreDep) -> Pag
         return experiments.page(db, paging.limit, paging.cursor)
 
 
-@router.get("/{experiment_id}")
-def get_experiment(experiment_id: Id, store: StoreDep) -> Experiment:
-    with store.read() as db:
-        return experiments.get(db, experiment_id)
+@router.get("/{experiment_id}", response_model=Experiment)
+def get_experiment(experiment_id: Id, store: StoreDep) -> Response:
+    # Clients poll this, so it makes one query, and its reply is not validated again on another thread.
+    with store.glance() as db:
+        experiment = experiments.get(db, experiment_id)
+    return Response(experiment.model_dump_json(), media_type="application/json")
 
 
 @router.post("/{experiment_id}/cancel")

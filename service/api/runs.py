@@ -36,8 +36,6 @@ class AllRunFilters(RunFilters):
 
 def _page(store: Store, experiment_id: str | None, filters: RunFilters) -> Page[Run]:
     with store.read() as db:
-        if experiment_id is not None:
-            experiments.progress(db, experiment_id)
         return runs.page(
             db,
             filters.limit,

@@ -44,6 +44,8 @@ class Store:
 
     def __init__(self, url: URL) -> None:
         self.engine = _sqlite(url) if url.get_backend_name() == "sqlite" else _postgresql(url)
+        direct = {"isolation_level": "AUTOCOMMIT"} if self.engine.name == "postgresql" else {}
+        self._direct = self.engine.execution_options(**direct)
         self._turn = threading.Lock()  # spares this process's writers SQLite's polling for the lock
 
     @classmethod
@@ -89,6 +91,10 @@ class Store:
     def read(self) -> AbstractContextManager[Connection]:
         return self._transaction(write=False)
 
+    def glance(self) -> AbstractContextManager[Connection]:
+        """For a single query, which needs no transaction round it and so saves three round trips."""
+        return self._transaction(write=None)
+
     @contextmanager
     def write(self) -> Iterator[Connection]:
         """Commits when the block ends, or rolls back if it raises. Keep it short, and never nest it."""
@@ -101,10 +107,11 @@ class Store:
             self._turn.release()
 
     @contextmanager
-    def _transaction(self, *, write: bool) -> Iterator[Connection]:
+    def _transaction(self, *, write: bool | None) -> Iterator[Connection]:
         try:
-            with self.engine.begin() as db:
-                db.exec_driver_sql(_BEGIN[self.engine.name, write])
+            with (self._direct if write is None else self.engine).begin() as db:
+                if write is not None:
+                    db.exec_driver_sql(_BEGIN[self.engine.name, write])
                 yield db
         except exc.TimeoutError as error:
             raise Unavailable("the database is busy") from error
