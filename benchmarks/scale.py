@@ -126,10 +126,12 @@ def _pages(client: httpx.Client, experiment_id: str) -> dict[str, float]:
         "diverged": f"{own}?stop_reason=diverged",
         "method": "/v1/runs?method=fista",
     }
-    return {
-        name: 1e3 * median_seconds(lambda path=path: client.get(path).raise_for_status(), 15)
-        for name, path in pages.items()
-    }
+    # The kinds take turns, so that a slow spell of the machine does not fall on one of them.
+    rounds = [
+        [client.get(path).raise_for_status().elapsed.total_seconds() for path in pages.values()]
+        for _ in range(60)
+    ]
+    return dict(zip(pages, 1e3 * np.median(rounds, axis=0), strict=True))
 
 
 def _under_load(

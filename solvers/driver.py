@@ -1,7 +1,7 @@
 """The one loop round every method: stopping, timing, tracing, non-finite values and the stop reason."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 from time import perf_counter
 from typing import Any, NamedTuple
@@ -49,15 +49,19 @@ def run(
     """
     state = _Run(problem, method, stop, seed, trace, audit)
     outcome = None
-    while outcome is None:
-        try:
-            with np.errstate(all="ignore"), compiling_off_clock(state.ctx):
-                reason = state.advance()
-                outcome = None if reason is None else state.finish(reason)
-        except Exception:
-            yield state.chunk()  # a failed run keeps its trace
-            raise
-        yield state.chunk()
+    try:
+        while outcome is None:
+            try:
+                with np.errstate(all="ignore"), compiling_off_clock(state.ctx):
+                    reason = state.advance()
+                    outcome = None if reason is None else state.finish(reason)
+            except Exception:
+                yield state.chunk()  # a failed run keeps its trace
+                raise
+            yield state.chunk()
+    finally:
+        if isinstance(state.iterates, Generator):
+            state.iterates.close()  # a method gives back what it holds now, not when it is collected
     yield outcome
 
 

@@ -1,14 +1,13 @@
 """NumPy's and SciPy's wheels each bring a BLAS, with its own pool of threads."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that it is found)
 from threadpoolctl import ThreadpoolController
-
-T = TypeVar("T")
 
 
 @cache
@@ -24,24 +23,21 @@ def numpys_own_blas() -> Any:
     return folders.get("numpy.libs") if "scipy.libs" in folders else None
 
 
-def on_scipys_threads(steps: Iterator[T]) -> Iterator[T]:
-    """Take each step with NumPy's BLAS on one thread, for steps whose heavy work is SciPy's.
+@contextmanager
+def scipys_threads_only() -> Iterator[None]:
+    """Hold NumPy's BLAS to one thread, round work whose heavy part is SciPy's.
 
     A pool's threads spin for a while after each call, and so take the cores that the other pool needs.
     """
     blas = numpys_own_blas()
-    while True:
-        threads = blas.num_threads if blas else 1
+    threads = blas.num_threads if blas else 1
+    if threads > 1:
+        blas.set_num_threads(1)
+    try:
+        yield
+    finally:
         if threads > 1:
-            blas.set_num_threads(1)
-        try:
-            step = next(steps)
-        except StopIteration:
-            return
-        finally:
-            if threads > 1:
-                blas.set_num_threads(threads)
-        yield step
+            blas.set_num_threads(threads)
 
 
 numpys_own_blas()  # now, and not on a run's clock

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from sqlalchemy import Connection, ScalarSelect, select, tuple_
+from sqlalchemy import Connection, bindparam, select, tuple_
 
 from service.errors import NotFound
 from service.records import Page, Run
@@ -12,6 +12,7 @@ from service.store.tables import runs
 
 _BATCH = 2000
 _SUMMARY = select(runs.c.pk, runs.c.revision, runs.c.target, *(runs.c[name] for name in Run.model_fields))
+_KEYS = select(runs.c.pk).where(runs.c.id.in_([bindparam("first"), bindparam("last")]))
 
 
 def record(row: Mapping[Any, Any]) -> Run:
@@ -28,19 +29,15 @@ def get(db: Connection, run_id: str) -> Run:
     return record(row)
 
 
-def _key(run_id: str) -> ScalarSelect[int]:
-    same = runs.alias()
-    return select(same.c.pk).where(same.c.id == run_id).scalar_subquery()
-
-
 def page(db: Connection, limit: int, cursor: str | None = None, **equal: str | None) -> Page[Run]:
     """Runs in the order of submission. `equal` filters by columns; None admits every value."""
     filters = [runs.c[name] == str(value) for name, value in equal.items() if value is not None]
     if experiment_id := equal.get("experiment_id"):
         # PostgreSQL may walk the primary key, and would then pass over every other experiment's runs.
         ends = (0, experiments.progress(db, experiment_id).runs - 1)
-        first, last = (_key(experiments.run_id(experiment_id, position)) for position in ends)
-        filters.append(runs.c.pk.between(first, last))
+        ids = [experiments.run_id(experiment_id, position) for position in ends]
+        keys = db.scalars(_KEYS, {"first": ids[0], "last": ids[1]}).all()
+        filters.append(runs.c.pk.between(min(keys, default=0), max(keys, default=0)))
     return paging.page(db, _SUMMARY.where(*filters), runs.c.pk, record, limit, cursor)
 
 

@@ -1,20 +1,20 @@
 import pytest
 from threadpoolctl import threadpool_limits
 
-from solvers.threads import numpys_own_blas, on_scipys_threads
+from solvers import driver
+from solvers.local import load_problem
+from solvers.registry import parse_method
+from solvers.stop import Stop
+from solvers.threads import numpys_own_blas
 
 
 @pytest.mark.skipif(numpys_own_blas() is None, reason="NumPy and SciPy share one BLAS here")
-def test_numpys_threads_come_back_between_steps_and_after_an_error():
+def test_auto_holds_numpys_threads_until_its_run_ends(monkeypatch):
     blas = numpys_own_blas()
-
-    def steps():
-        yield blas.num_threads
-        raise ZeroDivisionError
-
+    spec, problem = load_problem({"kind": "lasso", "m": 20, "n": 40})
+    evaluate, seen = problem.evaluate, []
+    monkeypatch.setattr(problem, "evaluate", lambda point: seen.append(blas.num_threads) or evaluate(point))
     with threadpool_limits(2):
-        held = on_scipys_threads(steps())
-        assert (next(held), blas.num_threads) == (1, 2)
-        with pytest.raises(ZeroDivisionError):
-            next(held)
-        assert blas.num_threads == 2
+        for _ in driver.run(problem, parse_method({"method": "auto"}), Stop(max_iterations=1).resolve(spec)):
+            at_last = blas.num_threads
+    assert (seen, at_last) == ([2, 1], 2)

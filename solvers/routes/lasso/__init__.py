@@ -19,7 +19,7 @@ from solvers.routes.lasso.incumbent import Incumbent
 from solvers.routes.lasso.newton import proximal_newton
 from solvers.routes.lasso.relay import relay
 from solvers.routes.lasso.working_set import Rounds
-from solvers.threads import on_scipys_threads
+from solvers.threads import scipys_threads_only
 
 _FISTA_STEPS = 20  # between two iterates
 _HEAD_START = 1_000  # products that FISTA has to itself
@@ -34,7 +34,8 @@ def lasso(problem: Lasso, ctx: Context) -> Iterator[Iterate]:
         return
     best = Incumbent(problem, ctx)
     try:
-        yield from on_scipys_threads(iter(Rounds(best)))
+        with scipys_threads_only():
+            yield from Rounds(best)
         if best.violation < _ROUNDING:
             return
     except LinAlgError:
