@@ -32,12 +32,14 @@ def get(db: Connection, run_id: str) -> Run:
 def page(db: Connection, limit: int, cursor: str | None = None, **equal: str | None) -> Page[Run]:
     """Runs in the order of submission. `equal` filters by columns; None admits every value."""
     filters = [runs.c[name] == str(value) for name, value in equal.items() if value is not None]
-    if experiment_id := equal.get("experiment_id"):
-        # PostgreSQL may walk the primary key, and would then pass over every other experiment's runs.
-        ends = (0, experiments.progress(db, experiment_id).runs - 1)
-        ids = [experiments.run_id(experiment_id, position) for position in ends]
-        keys = db.scalars(_KEYS, {"first": ids[0], "last": ids[1]}).all()
-        filters.append(runs.c.pk.between(min(keys, default=0), max(keys, default=0)))
+    if (experiment_id := equal.get("experiment_id")) is not None:
+        count = experiments.progress(db, experiment_id).runs
+        # PostgreSQL may walk the primary key, past every other experiment's runs. SQLite does not, and a
+        # range would keep it from a filter's own index.
+        if db.dialect.name == "postgresql":
+            first, last = (experiments.run_id(experiment_id, position) for position in (0, count - 1))
+            keys = db.scalars(_KEYS, {"first": first, "last": last}).all()
+            filters.append(runs.c.pk.between(min(keys, default=0), max(keys, default=0)))
     return paging.page(db, _SUMMARY.where(*filters), runs.c.pk, record, limit, cursor)
 
 
