@@ -41,10 +41,9 @@ class Incumbent:
         if self.ctx.metric == "eta":
             size = 1 + float(np.linalg.norm(self.x[self.support]) + np.linalg.norm(self.r))
             needed *= size / (self.gamma * math.sqrt(self.support.size + 1))
-        elif self.ctx.tol and self.support.size:
+        elif self.ctx.tol and (penalty := self.gamma * float(np.abs(self.x[self.support]).sum())):
             # A violation v leaves a gap of about v times the penalty, and v² times the squares.
-            share = self.gamma * float(np.abs(self.x[self.support]).sum()) / self.value
-            needed = min(needed / share, math.sqrt(needed))
+            needed = min(needed * (self.value / penalty), math.sqrt(needed))
         needed = min(needed, 0.02)
         self._strictness = min(self._strictness, 0.3 * self.violation / needed)
         return max(self._strictness * needed, _FINEST)
