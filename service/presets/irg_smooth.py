@@ -106,7 +106,7 @@ def _claims(cases: Sequence[Case]) -> list[Claim]:
             lambda case: _at_most(1.3, case.iterations("IRGB"), case.iterations("GD")),
         ),
         judge(
-            "Errors do not accumulate: a tenth of ν costs IRGB at most 1.7 times the iterations.",
+            "Errors do not accumulate: a tenth of ν costs IRGB at most about 1.7 times the iterations.",
             where,
             [case for case in tagged(cases, "nu-0.001") if case.tags[0] in loose],
             lambda case: _at_most(1.7, case.iterations("IRGB"), loose[case.tags[0]].iterations("IRGB")),
