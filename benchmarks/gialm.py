@@ -4,17 +4,13 @@ import math
 import statistics
 from collections.abc import Iterator
 from time import perf_counter
-from unittest.mock import patch
 
 import numpy as np
 
-from benchmarks.harness import Row
-from solvers import driver
+from benchmarks.harness import Row, tracing_share
 from solvers.data import Array
-from solvers.local import load_problem, solve
+from solvers.local import solve
 from solvers.problems.matrix import gaussian
-from solvers.registry import parse_method
-from solvers.stop import Stop
 
 SOLVER = {"method": "gialm", "mu": 1.1}
 ITERATIONS = 41_781  # to η ≤ 1e-6 at 500 × 1000
@@ -83,27 +79,10 @@ def against_numpy(quick: bool) -> Row:
 
 
 def tracing() -> Row:
-    """A run's wall time that is off its solver's clock: certificates, rows, and the driver's own loop."""
-    spec, problem = load_problem(lasso(500, 1000))
-    stop = Stop(tol=None, max_iterations=ITERATIONS).resolve(spec)
-
-    def overhead() -> tuple[float, float]:
-        began = perf_counter()
-        *_, outcome = driver.run(problem, parse_method(SOLVER), stop)
-        assert isinstance(outcome, driver.Outcome)
-        wall = perf_counter() - began
-        return wall - outcome.seconds, wall
-
-    traced, wall = sorted(overhead() for _ in range(3))[1]
-    with patch.object(driver, "next_recorded", lambda *_: ITERATIONS):  # the first and last rows alone
-        untraced, _ = overhead()
-    share = (traced - untraced) / wall
-    return Row(
-        "Tracing GIALM-1.1 at 500 × 1000",
-        "under 5% of the run",
-        f"{share:.1%} of {wall:.3g} s; the driver's clock and checks take another {untraced / wall:.1%}",
-        share < 0.05,
+    share = tracing_share(
+        lambda: solve(lasso(500, 1000), SOLVER, {"tol": None, "max_iterations": ITERATIONS})
     )
+    return Row("Tracing GIALM-1.1 at 500 × 1000", "under 5% of the run", f"{share:.1%}", share < 0.05)
 
 
 def reference_counts(quick: bool) -> Row:

@@ -3,12 +3,10 @@
 import statistics
 from collections.abc import Iterator
 from time import perf_counter
-from unittest.mock import patch
 
 import numpy as np
 
-from benchmarks.harness import Row
-from solvers import driver
+from benchmarks.harness import Row, tracing_share
 from solvers.data import Array
 from solvers.local import solve
 
@@ -38,27 +36,6 @@ def plain_loop(limit: int) -> tuple[Array, int]:
     return x, limit
 
 
-def tracing_share(limit: int) -> float:
-    """The share of a run's wall time that goes to certifying, recording and packing trace rows."""
-    spent = 0.0
-
-    def timed(function):
-        def call(*arguments):
-            nonlocal spent
-            began = perf_counter()
-            try:
-                return function(*arguments)
-            finally:
-                spent += perf_counter() - began
-
-        return call
-
-    with patch.multiple(driver._Run, _judge=timed(driver._Run._judge), chunk=timed(driver._Run.chunk)):
-        began = perf_counter()
-        solve(PROBLEM, "gd", {"tol": TOL, "max_iterations": limit})
-        return spent / (perf_counter() - began)
-
-
 def rows(quick: bool) -> Iterator[Row]:
     limit = 30_000 if quick else 10**6
     solve(PROBLEM, "gd", {"max_iterations": 2})  # compiles
@@ -82,5 +59,5 @@ def rows(quick: bool) -> Iterator[Row]:
             {"loop": "plain NumPy", "median s": statistics.median(plain), "steps": steps},
         ],
     )
-    share = tracing_share(limit)
+    share = tracing_share(lambda: solve(PROBLEM, "gd", {"tol": TOL, "max_iterations": limit}))
     yield Row("Tracing, GD on Rosenbrock 1000", "under 5% of the run", f"{share:.1%}", share < 0.05)

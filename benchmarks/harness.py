@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from time import perf_counter
 from typing import Any
+from unittest.mock import patch
 
 from solvers import driver
 from solvers.local import load_problem
@@ -106,6 +107,27 @@ def median_seconds(action: Callable[[], object], repeats: int = 5) -> float:
         action()
         samples.append(perf_counter() - began)
     return statistics.median(samples)
+
+
+def tracing_share(run: Callable[[], object]) -> float:
+    """The share of a run's wall time that goes to certifying, recording and packing trace rows."""
+    spent = 0.0
+
+    def timed(function):
+        def call(*arguments):
+            nonlocal spent
+            began = perf_counter()
+            try:
+                return function(*arguments)
+            finally:
+                spent += perf_counter() - began
+
+        return call
+
+    with patch.multiple(driver._Run, _judge=timed(driver._Run._judge), chunk=timed(driver._Run.chunk)):
+        began = perf_counter()
+        run()
+        return spent / (perf_counter() - began)
 
 
 def measure(
@@ -205,7 +227,7 @@ def race_row(
         average = statistics.geometric_mean(ratios)
         bound = "at least " if any(race.best and race.best.capped for race in races) else ""
         results.append(f"geometric mean {bound}{average:.3g}×, from {min(ratios):.3g}× to {max(ratios):.3g}×")
-        met = average >= (mean or 0) and min(ratios) >= (least or 0)
+        met = (average >= (mean or 0) and min(ratios) >= (least or 0)) if goals else None
     if uncontested:
         results.append(f"no peer reached the accuracy on {uncontested} of {len(races)}")
     if unsolved:
