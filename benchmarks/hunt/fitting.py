@@ -62,7 +62,7 @@ def _regression(draws: Draws, kind: str, loss: str, penalty: str) -> Case:
     z = A @ x + shift
     if loss == "logistic":
         b[-1] = -np.sign(u[-1])
-        weights[-1] = abs(u[-1]) / expit(-b[-1] * z[-1])
+        weights[-1] = abs(u[-1]) / max(expit(-b[-1] * z[-1]), 1e-300)
         if weights[-1] > 1e4 or abs(b.sum()) == m:
             return _regression(draws, kind, loss, penalty)
     else:

@@ -71,11 +71,15 @@ class NonlinearProgram:
         self.units = np.minimum(self.slopes * self.reach, 1.0)
         """What counts as 1 in each function: less than 1 for one that is small everywhere near the start."""
         self.floor = -FAR * float(np.fmax(abs(values[0, 0]), self.slopes[0]))
-        self.variable_slopes = self._variable_slopes(probes[:3]) if self.smooth else np.ones(x0.size)
+        self.variable_slopes, self.first_terms = np.ones(x0.size), np.abs(values[0])
+        """The latter is the size of what each function adds up at the start."""
+        if self.smooth:
+            steepness = [np.abs(self.jacobian(x)) for x in probes[:3]]
+            self.variable_slopes = self._variable_slopes(np.fmax.reduce(steepness))
+            self.first_terms += steepness[0] @ np.abs(x0)
 
-    def _variable_slopes(self, probes: Array) -> Array:
+    def _variable_slopes(self, steepest: Array) -> Array:
         """f's steepest in each variable. One that f does not depend on has its share in the constraints' slopes."""
-        steepest = np.fmax.reduce([np.abs(self.jacobian(x)) for x in probes])
         steepest = np.where(steepest < 1e100, steepest, 0.0)
         shares = (steepest / np.maximum(steepest.max(axis=1, keepdims=True), 1e-300)).max(axis=0)
         borrowed = min(self.slopes[0], 1.0) * np.where(shares > 0, shares, 1.0)

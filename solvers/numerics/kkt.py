@@ -24,6 +24,16 @@ def _slope_units(program: NonlinearProgram, x: Array, objective: float, gradient
     return np.maximum(np.abs(gradient), least)
 
 
+def _constraint_units(program: NonlinearProgram, terms: Array) -> Array:
+    """The program's, or less for a constraint whose terms are small both here and at the start.
+
+    The program's probes are 1 apart, which overstates a function of variables that are far smaller than that.
+    """
+    units, first = program.units[1:], program.first_terms[1:]
+    own = np.where(first > 0, 10 * np.fmax(first, terms), units)
+    return np.fmax(np.clip(own, 1e-6 * units, units), _TERMS * terms)
+
+
 def kkt_error(
     program: NonlinearProgram, x: Array, multipliers: Array, values: Array, jacobian: Array
 ) -> float:
@@ -37,7 +47,7 @@ def kkt_error(
     distance = np.where(gradient > 0, x - low, high - x) * np.maximum(1 / room, np.abs(gradient) / size)
     stationarity = np.minimum(np.abs(gradient) / scale, distance)
     terms = np.minimum(steepness, 1e3 * program.slopes[1:, None]) @ np.abs(x)
-    units = np.fmax(program.units[1:], _TERMS * terms)
+    units = _constraint_units(program, terms)
     pull = multipliers * (steepness / scale).max(axis=1)
     slack_units = np.maximum(units, np.minimum(steepness.max(axis=1), program.slopes[1:]) * program.reach)
     slack = np.maximum(-values[1:], 0.0) * np.maximum(1 / slack_units, multipliers / size)

@@ -19,6 +19,12 @@ def test_no_verdict_is_false_and_auto_solves_what_has_a_solution(family):
     assert solvable and [each for each in solvable if each.said != "converged"] == []
 
 
+@pytest.mark.parametrize("seed", [6388, 6508, 10698, 12719])
+def test_tiny_functions_of_tiny_variables_are_solved(seed):
+    found = hunt.examine(seed)
+    assert (found.said, found.false) == ("converged", False)
+
+
 @pytest.mark.parametrize("family", hunt.FAMILIES, ids=lambda family: family.__name__)
 def test_the_hunt_notices_a_certificate_that_is_too_lax(family, monkeypatch):
     def lax(entry, method, stop):

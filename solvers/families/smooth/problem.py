@@ -14,7 +14,8 @@ from solvers.families.smooth.objective import Objective
 from solvers.numerics.unbounded import falls_along, find_ray
 
 _DEPTH = 1e15  # of f's floor, in multiples of its size at the start
-_TINY = 1e-2  # a slope
+_TINY = 1e-2  # a slope, or a fall of f
+_ABSOLUTE = "gradient_norm is absolute, and is met only because {}; rescale {}, or lower tol"
 _DIFFERENCED = "no gradient was given, so gradient_norm is estimated by fourth-order differences"
 _KINKED = "the objective has abs, min or max; at a kink, gradient_norm need not tend to 0"
 
@@ -26,8 +27,9 @@ class SmoothProblem(Problem):
         self.f, self.x0, self.work, self.nbytes = f, x0, f.work, x0.nbytes
         nearby = [x0 + side * (1 + np.abs(x0)) for side in (-1, 1)]
         with np.errstate(all="ignore"):
-            value, self.slopes = f.value(x0), np.abs(f.gradient(x0))
-            size = abs(value) + np.linalg.norm(self.slopes) * (1 + np.linalg.norm(x0))
+            self.first_value, self.first_slopes = f.value(x0), np.abs(f.gradient(x0))
+            self.slopes = self.first_slopes
+            size = abs(self.first_value) + np.linalg.norm(self.slopes) * (1 + np.linalg.norm(x0))
             # The start may be near a stationary point, which says nothing of f's size or of its slopes.
             if size < 1:
                 values = np.abs([f.value(x) for x in nearby])
@@ -68,13 +70,28 @@ class SmoothProblem(Problem):
         return Solution({"x": point.x} if ray is None else {"x": point.x, "ray": ray})
 
     def doubt(self, point: Iterate, tol: float) -> str | None:
-        """A slope may be small only because it is small everywhere: it is judged against its size near the start."""
+        """A slope may be small only because it is small everywhere, or because all of f is."""
+        share = min(tol / _TINY, 0.1)
+        if (j := self._flat_variable(point.x, share)) is not None:
+            cause = f"the objective's slope in x[{j}] is tiny everywhere near the start"
+            return _ABSOLUTE.format(cause, "the objective or that variable")
+        if self._could_fall_further(point.x, share):
+            return _ABSOLUTE.format("the objective is tiny", "it")
+        return None
+
+    def _flat_variable(self, x: Array, share: float) -> int | None:
+        """One whose slope was tiny near the start, and is still more than a share of that."""
         if not (tiny := self.slopes < _TINY).any():
             return None
-        slopes = np.abs(self.f.gradient(point.x))
-        for j in np.flatnonzero(tiny & (slopes > min(tol / _TINY, 0.1) * self.slopes)):
-            return (
-                f"gradient_norm is absolute, and is met only because the objective's slope in x[{j}] is tiny "
-                "everywhere near the start; rescale the objective or that variable, or lower tol"
-            )
-        return None
+        return next(iter(np.flatnonzero(tiny & (np.abs(self.f.gradient(x)) > share * self.slopes))), None)
+
+    def _could_fall_further(self, x: Array, share: float) -> bool:
+        """Whether f fell little, and the same move again could add a share of that. No variable's unit matters.
+
+        A run that hardly moved began near its solution, so its fall says nothing of f's size.
+        """
+        moved, extent = np.abs(x - self.x0), np.maximum(np.abs(x), np.abs(self.x0))
+        fall = self.first_value - self.f.value(x)
+        if not (0 < fall < _TINY and self.first_slopes @ moved > _TINY * self.first_slopes @ extent):
+            return False
+        return bool(np.abs(self.f.gradient(x)) @ moved > share * fall)

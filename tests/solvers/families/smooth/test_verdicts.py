@@ -30,6 +30,15 @@ def test_a_tolerance_that_is_met_by_tiny_units_warns_and_auto_goes_on(method, ob
     assert "is tiny" in result.warnings[0]
 
 
+@pytest.mark.parametrize("start", [(0, 0), (6, -1e-3)])
+def test_a_steep_variable_does_not_hide_that_the_objective_is_tiny(start):
+    residuals = ["(x[0] - 1)", "(1000*x[1] - 2)", "(x[0] + 1000*x[1] - 3)"]
+    objective = f"1e-8*({' + '.join(f'{r}**2 + sqrt(1 + {r}**2)' for r in residuals)})"
+    result = solve(smooth(objective, *start))
+    assert result.stop_reason == "converged" and not result.warnings
+    assert result.x == pytest.approx([1, 2e-3], rel=1e-3)
+
+
 def test_a_start_at_the_minimizer_or_a_fitting_tolerance_does_not_warn():
     assert not solve(smooth("(x[0]-3)**2 + x[1]**2", 3 + 1e-9, 0)).warnings
     result = solve(smooth("1e-8*(x[0]-3)**2", 0), "auto", {"tol": 1e-14})
