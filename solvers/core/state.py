@@ -37,13 +37,13 @@ class Encoder:
         self._originals: list[Any] = []  # alive, so that no id is used twice
 
     def encode(self, value: Any, name: str = "the state") -> Any:
+        if value is None or type(value) in (bool, int, float, str):
+            return value
         if isinstance(value, np.ndarray | np.generic) and not value.dtype.hasobject:
             if self._places.setdefault(id(value), len(self.arrays)) == len(self.arrays):
                 self.arrays.append(np.array(value, order="K"))
                 self._originals.append(value)
             return ["array" if isinstance(value, np.ndarray) else "scalar", self._places[id(value)]]
-        if value is None or type(value) in (bool, int, float, str):
-            return value
         if isinstance(value, np.random.Generator):
             return ["generator", self.encode(value.bit_generator.state)]
         if isinstance(value, State):

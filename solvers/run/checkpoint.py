@@ -1,12 +1,13 @@
 """All that a run needs to carry on after an iteration, and its bytes."""
 
-import io
 import json
-import zipfile
+import math
+import zlib
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.lib.format import descr_to_dtype, dtype_to_descr
 
 from solvers.core.context import Context
 from solvers.core.iterate import Iterate
@@ -23,20 +24,31 @@ class Checkpoint:
     arrays: list[np.ndarray]
 
     def to_bytes(self) -> bytes:
-        text = json.dumps([self.iteration, self.recorded, self.tree]).encode()
-        np.savez(file := io.BytesIO(), np.frombuffer(text, np.uint8), *self.arrays, allow_pickle=False)
-        return file.getvalue()
+        """A checksum, a line of JSON, and the arrays as they lie in memory, since rounding depends on their order."""
+        layouts = [(dtype_to_descr(a.dtype), a.shape, "F" if a.flags.fnc else "C") for a in self.arrays]
+        line = json.dumps([self.iteration, self.recorded, self.tree, layouts]).encode()
+        body = b"".join([line, b"\n", *(array.tobytes("A") for array in self.arrays)])
+        return _checksum(body) + body
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
-        """Raises ValueError unless the bytes came from `to_bytes`."""
+        """Raises ValueError unless the bytes came from `to_bytes`. The arrays are read-only views of them."""
         try:
-            with np.load(io.BytesIO(data), allow_pickle=False) as file:
-                text, *arrays = (file[f"arr_{i}"] for i in range(len(file.files)))
-            iteration, recorded, tree = json.loads(text.tobytes())
+            if data[:4] != _checksum(memoryview(data)[4:]):
+                raise ValueError
+            offset, arrays = data.index(b"\n", 4) + 1, []
+            iteration, recorded, tree, layouts = json.loads(data[4:offset])
+            for kind, shape, order in layouts:
+                values = np.frombuffer(data, descr_to_dtype(kind), math.prod(shape), offset)
+                arrays.append(values.reshape(shape, order=order))
+                offset += values.nbytes
             return cls(int(iteration), int(recorded), tree, arrays)
-        except (OSError, EOFError, KeyError, TypeError, ValueError, zipfile.BadZipFile):
+        except (TypeError, ValueError, OverflowError):
             raise ValueError("the saved state is damaged") from None
+
+
+def _checksum(data: bytes | memoryview) -> bytes:
+    return zlib.crc32(data).to_bytes(4, "little")
 
 
 class Step(NamedTuple):

@@ -117,8 +117,18 @@ def test_auto_starts_again():
 
 def test_damaged_bytes_are_refused():
     data = run(LASSO, parse_method({"method": "fista"}), max_iterations=2)[1].to_bytes()
-    with pytest.raises(ValueError, match="damaged"):
-        Checkpoint.from_bytes(data[:-40])
+    for damaged in (data[:-40], data[:-1] + bytes([data[-1] ^ 1]), b""):
+        with pytest.raises(ValueError, match="damaged"):
+            Checkpoint.from_bytes(damaged)
+
+
+def test_arrays_keep_their_type_shape_and_order():
+    table = np.arange(6.0).reshape(2, 3)
+    arrays = [table, table.T, np.array(True), np.zeros((0, 2), np.int32), np.zeros(2, "i2,f8"), np.zeros(0)]
+    found = Checkpoint.from_bytes(Checkpoint(1, 1, None, arrays).to_bytes()).arrays
+    for given, back in zip(arrays, found, strict=True):
+        np.testing.assert_array_equal(back, given, strict=True)
+        assert back.flags.fnc == given.flags.fnc
 
 
 def test_calls_of_a_users_function_are_counted_as_without_a_stop():
