@@ -25,7 +25,7 @@ _KEPT = (
     *("kind", "method", "seed", "problem", "problem_label", "instance", "dataset_id", "solver"),
     *("trace", "audited", "repeats", "threads", "memory"),
 )
-_READ = (*_KEPT, "pk", "id", "stop", "depends_on", "warnings", "checkpoint", "stop_reason")
+_READ = (*_KEPT, "pk", "id", "stop", "depends_on", "warnings", "checkpoint", "stop_reason", "fingerprint")
 _PAGE = 2000
 _STEP_BYTES, _STEP_RUNS = 16 * 2**20, 200
 _COUNTED = re.compile(r"[\d,]+ of [\d,]+ runs (have no saved|ended at)")  # an earlier continuation's notes
@@ -106,11 +106,13 @@ class _Rows:
         stop = self._rules[key]
         # Those of `Method.admit` still hold. The others came from running, and will come again if they hold.
         warnings = [each for each in old.warnings if f"{old.solver['label']}: {each}" in self._old.warnings]
-        if old.checkpoint is None:
+        # Without a state or a new rule, a finished run would only be performed again.
+        same = old.checkpoint is None and old.stop_reason is not None and stop == old.stop
+        if old.checkpoint is not None:
+            self._plan_copy(run_id, old.memory)
+        elif not same:
             warnings.append(_NO_STATE)
             self._notes["have no saved state, and start again from the beginning"] += 1
-        else:
-            self._plan_copy(run_id, old.memory)
         limit = old.stop_reason or ""
         if limit.startswith("max_") and limit in stop and stop[limit] <= old.stop.get(limit, 0):
             self._notes[f"ended at {limit}, which the new stopping rule does not raise"] += 1
@@ -122,8 +124,8 @@ class _Rows:
             "warnings": warnings,
             "continued_from": old.id,
             # A method may steer by the tolerance, so a fresh run with the new rule is not always this one.
-            "reuse": False,
-            "fingerprint": digest(run_id),
+            "reuse": same,
+            "fingerprint": old.fingerprint if same else digest(run_id),
             "depends_on": old.depends_on and self._new_id(old.depends_on),
             "blocked": old.depends_on is not None,
             "waiting": old.depends_on and waiting_for(stop["target_from"]),

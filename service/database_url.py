@@ -8,7 +8,8 @@ from sqlalchemy.exc import ArgumentError
 _DRIVERS = {"sqlite": "sqlite", "postgres": "postgresql+psycopg", "postgresql": "postgresql+psycopg"}
 _VALID = "valid: sqlite:///FILE, postgresql://USER:PASSWORD@HOST/DATABASE"
 _SECRETS = ("password", "sslpassword", "oauth_client_secret", "scram_client_key", "scram_server_key")
-_PARTS = re.compile(r"(?P<start>postgres[\w+]*://(?:[^@/]*@)?)(?P<hosts>[^/?]*)(?P<rest>.*)", re.DOTALL)
+_PARTS = re.compile(r"(?P<start>postgres[\w+]*://(?:[^@]*@)?)(?P<hosts>[^/?]*)(?P<rest>.*)", re.DOTALL)
+_QUERY = re.compile(r"(?P<before>postgres[\w+]*://[^?]*)(?P<query>\?[a-z_]+=.*)", re.DOTALL)
 _HOST = re.compile(r"(?:\[([^]]+)\]|([^:]+))(?::(\d+))?")
 
 
@@ -23,6 +24,8 @@ class _Discreet(URL):
 def parse(text: str) -> URL:
     """The address, with the driver that we ship. Neither printing it nor the ValueError shows a password."""
     several = {}
+    if query := _QUERY.fullmatch(text):  # in which SQLAlchemy would take an @ for the end of a password
+        text = query["before"] + query["query"].replace("@", "%40")
     if parts := _PARTS.fullmatch(text):
         if "@" in parts["hosts"]:
             raise ValueError("the database URL cannot be read; write an @ in its password as %40")

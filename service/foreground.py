@@ -2,21 +2,23 @@
 
 import time
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from service import continuation, logs, submission
+from service.errors import Unavailable
 from service.records import Experiment
 from service.scheduler.remit import anyone_waits
 from service.scheduler.solo import perform_here, reuse, signals_deferred
 from service.scheduler.supervisor import START, STAY, Supervisor
 from service.settings import Settings, StartupError
-from service.store import Store, cluster, experiments, lease, owners
+from service.store import Store, cluster, experiments, lease, owners, spans
 from service.store.owners import Unfinished
 from workers.code import Code
 from workers.processes import is_running, process_name
 
 _POLL_SECONDS = 0.03
+_OUTAGE_SECONDS = 300.0  # for which a database that does not answer is waited for
 _Listener = Callable[[dict[str, Any]], None]
 
 
@@ -51,10 +53,20 @@ class Foreground:
     def _see_through(
         self, experiment: Experiment, codes: Mapping[str, Code], on_start: _Listener, on_progress: _Listener
     ) -> str:
+        failing_since: float | None = None
+
         def done() -> bool:
-            with self.store.read() as db:
-                progress = experiments.progress(db, experiment.id)
-            on_progress(progress.model_dump())
+            nonlocal failing_since
+            try:
+                with self.store.read() as db:
+                    progress = experiments.progress(db, experiment.id)
+                on_progress(progress.model_dump())
+            except Unavailable:
+                failing_since = failing_since or time.monotonic()
+                if time.monotonic() > failing_since + _OUTAGE_SECONDS:
+                    raise
+                return False
+            failing_since = None
             return progress.done
 
         if self._supervisor is None:
@@ -73,7 +85,7 @@ class Foreground:
         while not done():
             supervisor.tell(START)
             if not was_ready:
-                with self.store.read() as db:
+                with suppress(Unavailable), self.store.read() as db:
                     was_ready = cluster.status(db).ready
                 if supervisor.exits and not was_ready:
                     raise StartupError(logs.why_no_scheduler(self.settings))
@@ -91,8 +103,11 @@ class Foreground:
             if self._supervisor:
                 self._hand_over(self._supervisor, experiment_id)
         finally:
+            with self.store.read() as db:
+                done = experiments.progress(db, experiment_id).done
+            if not done:
+                spans.apply(self.store, experiment_id, experiments.cancel)
             with self.store.write() as db:
-                experiments.cancel(db, experiment_id)
                 owners.release(db, experiment_id)
 
     def _hand_over(self, supervisor: Supervisor, experiment_id: str) -> bool:

@@ -116,6 +116,7 @@ class Failed:
     error: str
     traceback: str
     output: str | None = None
+    state_at_fault: bool = False
 
 
 @dataclass(frozen=True)

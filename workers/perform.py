@@ -11,7 +11,7 @@ from solvers.core.problem import ProblemSpec
 from solvers.core.registry import parse_method, parse_problem
 from solvers.core.stop import Stop
 from solvers.run import driver
-from solvers.run.checkpoint import Checkpoint
+from solvers.run.checkpoint import Checkpoint, UnusableState
 from solvers.run.local import parse_local
 from solvers.run.provenance import describe_process
 from solvers.run.trace import Chunk
@@ -93,9 +93,13 @@ def _until_paused(items: Iterator[Any], timer: SaveTimer, pausing: Callable[[], 
 def failure(error: BaseException) -> Failed:
     """The error as text that any database can store."""
     name = "out of memory" if isinstance(error, MemoryError) else type(error).__name__
-    text = str(error) if isinstance(error, SpecError) else f"{name}: {error}".removesuffix(": ")
+    text = (
+        str(error) if isinstance(error, SpecError | UnusableState) else f"{name}: {error}".removesuffix(": ")
+    )
     if isinstance(error, SystemExit):
         text = f"SystemExit: the run called sys.exit({error.code!r})"
     text = text[:_LONGEST_ERROR] + own_traceback(error)
     text = text.replace("\0", "\\0").encode(errors="backslashreplace").decode()
-    return Failed(text, "".join(traceback.format_exception(error)))
+    return Failed(
+        text, "".join(traceback.format_exception(error)), state_at_fault=isinstance(error, UnusableState)
+    )

@@ -27,7 +27,7 @@ Numbers = list[float | None]
 
 _CSV = "text/csv; charset=utf-8"
 _SMALL_TRACE_ROWS = 2000
-_SMALL_SOLUTION_BYTES = 2**16  # compressed
+_SMALL_SOLUTION_BYTES = 2**16
 
 
 class TraceOptions(Options):
@@ -138,7 +138,7 @@ def _trace(store: Store, run_id: str, options: TraceOptions) -> Content:
 def get_solution(run_id: Id, options: Annotated[SolutionOptions, Query()], store: StoreDep) -> Response:
     """The point that a finished run returned, in the units of its data."""
     with store.glance() as db:
-        large = results.solution_bytes(db, run_id) > _SMALL_SOLUTION_BYTES
+        large = results.solution_exceeds(db, run_id, _SMALL_SOLUTION_BYTES)
     return _reply(store, _solution, run_id, options, large=large)
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from service.analysis.study import LIMITS, ran_its_budget
+from service.analysis.study import ran_its_budget, solved
 from service.analysis.tables import number
 from service.presets.claims import Case, Finding, every
 from solvers.core.data import Array
@@ -38,10 +38,10 @@ def span(case: Case, solver: str) -> Span:
 
 
 def _time_to_finish(case: Case, solver: str) -> Span:
-    """A run that was cut short would have taken longer, by an unknown amount."""
+    """A run that was cut short, or that gave up, would have taken longer, by an unknown amount."""
     run, (low, high) = case.runs[solver], span(case, solver)
-    cut_short = run.stop_reason in LIMITS and run.stop_reason != StopReason.MAX_ITERATIONS
-    return Span(low, math.inf if cut_short and not ran_its_budget(run) else high)
+    complete = solved(run) or ran_its_budget(run) or run.stop_reason == StopReason.MAX_ITERATIONS
+    return Span(low, high if complete else math.inf)
 
 
 def _written(case: Case, solver: str) -> str:

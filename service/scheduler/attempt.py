@@ -82,7 +82,6 @@ class Attempt:
         self.cancelled = False
         self._settings, self._origin = settings, origin
         self._sequence, self._crashes, self._warnings = origin.sequence, job.crashes, job.warnings
-        self._advanced = False
         self.report = Report(job.id, job.experiment_id, job.attempts + 1, inherits=origin.recorded)
         if origin.warning:
             self.report.forget_state()
@@ -131,7 +130,6 @@ class Attempt:
 
     def _progress(self, chunk: Progress) -> None:
         self.report.values |= {"iterations": chunk.iteration, "seconds": chunk.seconds}
-        self._advanced = chunk.iteration > (self._origin.iteration or 0)
         if chunk.rows:
             key = {"run_id": self.job.id, "attempt": self.report.attempt, "sequence": self._sequence}
             self.report.chunks.append(key | {"rows": chunk.rows, "data": chunk.trace})
@@ -141,8 +139,8 @@ class Attempt:
     def _fail(self, message: Failed) -> None:
         self.report.fail(message.error)
         self.report.values |= {"output": message.output, "signal": None}
-        if self._origin.iteration is not None and not self._advanced:
-            self.report.forget_state()  # it may be the cause, so a retry does without it
+        if message.state_at_fault:
+            self.report.forget_state()
         self.log(logging.WARNING, "run failed", error=message.error, traceback=message.traceback)
 
     def _lose(self, message: Lost) -> None:

@@ -3,7 +3,7 @@
 import logging
 import math
 import time
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterable, Iterator
 from contextlib import suppress
 from time import monotonic
 
@@ -148,13 +148,17 @@ class Attempts:
             del self._unsaved[attempt.job.id]
         self.keep_only(taken, attempts)
 
-    def recall(self) -> None:
-        """End every task. Those that had started save their state, and are reported as queued again."""
-        for attempt in self:
+    def give_back(self, attempts: Iterable[Attempt]) -> None:
+        """End their tasks. Those that had started save their state, and are reported as queued again."""
+        for attempt in attempts:
             if attempt.started_at is None:
                 self.drop(attempt)
             else:
                 attempt.pause(_SHUTDOWN_SECONDS)
+
+    def recall(self) -> None:
+        """Give back every run, and wait until that is stored."""
+        self.give_back(self)
         while self._live:
             self.listen(0.05)
             self.watch(0)

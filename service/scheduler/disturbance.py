@@ -1,7 +1,7 @@
 """Telling a timing that was stretched by a pause, or by other work on the same CPU."""
 
 _LOST_SHARE = 0.2
-_LOST_SECONDS = 0.5  # a busy machine keeps any process waiting for some tenths of a second
+_LOST_SECONDS = 0.25  # a busy machine keeps any process waiting for a moment
 
 
 def disturbance(seconds: float, cpu_seconds: float | None) -> str | None:

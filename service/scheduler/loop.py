@@ -64,6 +64,7 @@ class Scheduler:
         self._groups = parse_groups(settings.node_groups or "")
         self._capacity = Capacity()
         self._published: Capacity | None = None
+        self._let_go_after: int | None = None
         self._demand: list[dict[str, int]] | None = None
         self._retry_at: float | None = None  # set during an outage of the database
 
@@ -73,6 +74,7 @@ class Scheduler:
         watch = _Every(lambda: self._capacity.pace.poll, lambda: self._attempts.watch(self._capacity.cpus))
         chores: list[Callable[[], None]] = [
             self._publish,
+            self._let_go,
             _Every(lambda: self._capacity.pace.save, lambda: self._attempts.save(self._capacity.pace.start)),
             _Every(lambda: self._capacity.pace.poll, self._poll),
             _Every(lambda: _DEMAND_SECONDS, self._ask_for_nodes),
@@ -108,13 +110,14 @@ class Scheduler:
         return more
 
     def _poll(self) -> None:
-        """Learn of new experiments, and of cancelled and deleted runs."""
-        live = list(self._attempts)
+        """Learn of new experiments, and of cancelled, deleted and abandoned runs."""
+        live, taken = list(self._attempts), self._remit.taken()
         with self._leader.store.read() as db:
             revisions = queue.active(db)
             wanted = queue_reports.wanted(db, {attempt.job.id: attempt.report.attempt for attempt in live})
         self._attempts.keep_only(wanted, live)
-        revisions = self._remit.among(revisions)
+        self._attempts.give_back(each for each in self._attempts if each.job.experiment_id not in taken)
+        revisions = {key: revision for key, revision in revisions.items() if key in taken}
         self._shares.update(revisions, monotonic())
         self._searches.advance(revisions)
 
@@ -144,9 +147,16 @@ class Scheduler:
             return
         with self._leader.write() as db:
             lease.publish(db, self._leader.epoch, capacity.published())
-            if before is None or (before.shapes, before.avoid) != (capacity.shapes, capacity.avoid):
-                queue.let_go(db)
+        if before is None or (before.shapes, before.avoid) != (capacity.shapes, capacity.avoid):
+            self._let_go_after = 0
         self._published = capacity
+
+    def _let_go(self) -> None:
+        """Once the nodes are others, free the runs that were held back, a batch in each turn."""
+        if self._let_go_after is not None:
+            with self._leader.write() as db:
+                after = queue.let_go(db, self._let_go_after)
+            self._let_go_after = after
 
     def _ask_for_nodes(self) -> None:
         if not self._pool.can_grow:

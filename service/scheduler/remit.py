@@ -4,7 +4,6 @@ A service's takes all, apart from those that their owners perform themselves. A 
 somebody is waiting for, so that a new experiment never queues behind an abandoned one.
 """
 
-from collections.abc import Mapping
 from contextlib import suppress
 
 from service.errors import Unavailable
@@ -31,18 +30,18 @@ class Remit:
         with leader.store.read() as db:
             self._older = owners.newest(db) if settings.attended else 0
 
-    def among(self, revisions: Mapping[str, int]) -> dict[str, int]:
+    def taken(self) -> set[str]:
+        """The ids of the unfinished experiments that are this scheduler's."""
         if self._only is not None:
-            return {key: revision for key, revision in revisions.items() if key == self._only}
+            return {self._only}
         with self._leader.store.read() as db:
             unfinished = owners.unfinished(db)
-        taken = {each.id for each in unfinished if self._takes(each)}
-        return {key: revision for key, revision in revisions.items() if key in taken}
+        return {each.id for each in unfinished if self._takes(each)}
 
     def _takes(self, experiment: Unfinished) -> bool:
         alive = experiment.owner and is_running(experiment.owner)
         if experiment.in_process:
-            if alive is False:
+            if alive is False or (alive is None and experiment.silent):
                 with self._leader.write() as db:
                     owners.release(db, experiment.id)
                     queue_reports.recover(db, self._settings.max_attempts, experiment.id)

@@ -4,16 +4,17 @@ import math
 import signal
 import threading
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from time import monotonic
 
 from sqlalchemy import Connection
 
+from service.errors import Unavailable
 from service.scheduler.leader import Leader
 from service.scheduler.loop import Scheduler
 from service.search.step import advance
 from service.settings import Settings
-from service.store import Store, queue
+from service.store import Store, owners, queue
 from solvers.run.version import code_version
 from workers.code import Code
 from workers.in_process import InProcessPool
@@ -57,7 +58,25 @@ def perform_here(
 ) -> None:
     """Perform runs on this thread, until `done` says so or `interrupted` has a member."""
     scheduler = Scheduler(settings, _Unelected(store), InProcessPool(), only=experiment_id, codes=codes)
-    scheduler.run(_Until(done, interrupted))
+    with _heartbeat(store, experiment_id):
+        scheduler.run(_Until(done, interrupted))
+
+
+@contextmanager
+def _heartbeat(store: Store, experiment_id: str) -> Iterator[None]:
+    """From a thread, since one iteration may hold this one for long."""
+    ended = threading.Event()
+
+    def beat() -> None:
+        while not ended.wait(owners.HEARTBEAT_SECONDS):
+            with suppress(Unavailable), store.write() as db:
+                owners.heartbeat(db, experiment_id)
+
+    threading.Thread(target=beat, daemon=True).start()
+    try:
+        yield
+    finally:
+        ended.set()
 
 
 def reuse(store: Store, experiment_id: str) -> None:

@@ -61,5 +61,5 @@ class Continuation(Params):
                 stop = stop.resolve(parse_problem(problem))
             except SpecError as error:
                 raise SpecError("stop.metric", error.message) from None
-        unlimited = all(getattr(stop, name) is None for name in _LIMITS)
+        unlimited = stop.max_iterations is None and stop.max_seconds is None
         return stop.resolved() | (DEFAULT_LIMITS if unlimited else {}) | follows

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
+from pydantic_core import to_json
 from sqlalchemy import ColumnDefault, Connection, Table, TypeDecorator, insert
 
 Row = Mapping[str, Any]
@@ -16,7 +17,7 @@ def batches(rows: Iterable[Row]) -> Iterator[list[Row]]:
     batch, nbytes = [], 0
     for row in rows:
         batch.append(row)
-        nbytes += len(row.get("data", b""))
+        nbytes += len(row.get("data", b"")) + len(to_json(row.get("problem")))  # which may hold a long x0
         if len(batch) == BATCH_ROWS or nbytes >= BATCH_BYTES:
             yield batch
             batch, nbytes = [], 0

@@ -43,6 +43,7 @@ class Job(NamedTuple):
     repeats: int | None
 
 
+_BATCH = 900  # runs, which SQLite before 3.32 can still take as parameters
 _QUEUED = runs.c.state == RunState.QUEUED.value
 _IS_COMPLETE = or_(runs.c.depends_on.is_(None), runs.c.target.is_not(None)) & ~runs.c.undecided
 _FREE = (runs.c.experiment_id == bindparam("experiment"), _QUEUED, runs.c.blocked == False)  # noqa: E712
@@ -91,16 +92,18 @@ def demand(db: Connection, most: int) -> Counter[tuple[int, int]]:
 
 
 def hold_back(db: Connection, job: Job, why: str) -> None:
-    """Block a run that fits no node, with those of its experiment that ask for the same."""
-    same = (runs.c.threads == job.threads, runs.c.memory == job.memory)
-    query = update(runs).where(*_FREE, *same).values(blocked=True, waiting=why)
-    db.execute(query, {"experiment": job.experiment_id})
+    """Block a run that fits no node, with a batch of those of its experiment that ask for the same."""
+    same = select(runs.c.pk).where(*_FREE, runs.c.threads == job.threads, runs.c.memory == job.memory)
+    batch = db.scalars(same.order_by(runs.c.pk).limit(_BATCH), {"experiment": job.experiment_id}).all()
+    db.execute(update(runs).where(runs.c.pk.in_(batch)).values(blocked=True, waiting=why))
 
 
-def let_go(db: Connection) -> None:
-    """Undo `hold_back`, once the nodes are others."""
-    query = update(runs).where(_QUEUED, runs.c.blocked, _IS_COMPLETE)
-    db.execute(query.values(blocked=False, waiting=None))
+def let_go(db: Connection, after: int = 0) -> int | None:
+    """Undo `hold_back` for a batch of the runs whose keys are above `after`. Returns the next `after`, if any."""
+    held = select(runs.c.pk).where(_QUEUED, runs.c.blocked, _IS_COMPLETE, runs.c.pk > after)
+    batch = db.scalars(held.order_by(runs.c.pk).limit(_BATCH)).all()
+    db.execute(update(runs).where(runs.c.pk.in_(batch)).values(blocked=False, waiting=None))
+    return batch[-1] if len(batch) == _BATCH else None
 
 
 def identical(db: Connection, jobs: Sequence[Job], code_version: str) -> dict[str, str]:

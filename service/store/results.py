@@ -60,9 +60,17 @@ def trace_rows(db: Connection, run_id: str) -> int:
     return db.scalar(select(func.sum(trace_chunks.c.rows)).where(trace_chunks.c.run_id == run_id)) or 0
 
 
-def solution_bytes(db: Connection, run_id: str) -> int:
-    nbytes = func.sum(func.length(solution_parts.c.data))
-    return db.scalar(select(nbytes).where(solution_parts.c.run_id == run_id)) or 0
+def solution_exceeds(db: Connection, run_id: str, nbytes: int) -> bool:
+    """Whether it unpacks to more. A long x that is mostly zeros is small as it is stored."""
+    length = func.sum(func.length(solution_parts.c.data))
+    stored = db.scalar(select(length).where(solution_parts.c.run_id == run_id)) or 0
+    if not 0 < stored <= nbytes:
+        return bool(stored)
+    try:
+        codec.decode_solution(parts.read(db, solution_parts.c.run_id, run_id), nbytes)
+    except ValueError:
+        return True
+    return False
 
 
 def solution(db: Connection, run_id: str) -> Solution:

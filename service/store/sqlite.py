@@ -15,7 +15,7 @@ from service.settings import StartupError
 
 log = logging.getLogger(__name__)
 
-OLDEST = (3, 24)  # for ON CONFLICT
+OLDEST = (3, 25)  # for window functions
 CLOCK = "SELECT (julianday('now') - 2440587.5) * 86400"
 
 _INCREMENTAL = 2

@@ -3,6 +3,8 @@
 import json
 import math
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
@@ -12,6 +14,18 @@ from numpy.lib.format import descr_to_dtype, dtype_to_descr
 from solvers.core.context import Context
 from solvers.core.iterate import Iterate
 from solvers.core.state import Encoder, State, Unsaveable, decode
+
+
+class UnusableState(ValueError):
+    """The fault lies in the saved state, and not in the run that was to begin from it."""
+
+
+@contextmanager
+def _blaming_state() -> Iterator[None]:
+    try:
+        yield
+    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
+        raise UnusableState(f"the saved state is damaged, so a retry starts afresh ({error})") from error
 
 
 @dataclass(frozen=True)
@@ -32,10 +46,10 @@ class Checkpoint:
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
-        """Raises ValueError unless the bytes came from `to_bytes`. The arrays are read-only views of them."""
-        try:
+        """Raises UnusableState unless the bytes came from `to_bytes`. The arrays are read-only views of them."""
+        with _blaming_state():
             if data[:4] != _checksum(memoryview(data)[4:]):
-                raise ValueError
+                raise ValueError("its checksum differs")
             offset, arrays = data.index(b"\n", 4) + 1, []
             iteration, recorded, tree, layouts = json.loads(data[4:offset])
             for kind, shape, order in layouts:
@@ -43,8 +57,6 @@ class Checkpoint:
                 arrays.append(values.reshape(shape, order=order))
                 offset += values.nbytes
             return cls(int(iteration), int(recorded), tree, arrays)
-        except (TypeError, ValueError, OverflowError):
-            raise ValueError("the saved state is damaged") from None
 
 
 def _checksum(data: bytes | memoryview) -> bytes:
@@ -95,6 +107,7 @@ class Progress:
             return None
         return Checkpoint(self.last.iteration, self.recorded, tree, encoder.arrays)
 
+    @_blaming_state()
     def resume(self, checkpoint: Checkpoint) -> None:
         """Stand where it was made. The method's set-up runs again, off the clock, and is not counted again."""
         ctx, (own_tree, method_tree, rng_tree) = self.ctx, checkpoint.tree
@@ -107,6 +120,7 @@ class Progress:
         if ctx.audit:
             ctx.audit.restore(own.audit)
 
+        @_blaming_state()
         def restore(state: State) -> None:
             decode(method_tree, arrays, state)
             decode(rng_tree, arrays, ctx.rng)

@@ -25,6 +25,8 @@ def test_a_child_process_reads_the_same_settings(monkeypatch):
     [
         "postgres://me:hunter2@db/lab",
         "postgresql://me@db/lab?password=hunter2",
+        "postgresql://db:5432/lab?user=me@server&password=hunter2",
+        "postgresql://me:a,b/hunter2@db/lab",
         "postgresql://me:hunter2@one,[::1]:5433/lab?sslpassword=hunter2",
     ],
 )

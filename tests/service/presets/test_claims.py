@@ -37,6 +37,8 @@ def race(*cases):
         (timed("A", 9.0, 9.0, 9.0, disturbed=True), timed("B", 1.0, 1.0, 1.0), "inconclusive"),
         (timed("A", 0.1, 0.1, 0.1), timed("B", 0.3, 0.3, 0.3, cpu_seconds=0.1), "inconclusive"),
         (timed("A", 1.0, ending="max_work"), timed("B", 2.0), "inconclusive"),
+        (timed("A", 0.1, ending="diverged"), timed("B", 5.0), "inconclusive"),
+        (timed("A", 0.1, ending="stalled"), timed("B", 5.0), "inconclusive"),
         (timed("A", 2.0), timed("B", 1.0, ending="max_work"), "inconclusive"),
         (timed("A", 1.0), timed("B", 2.0, ending="max_seconds"), "held"),
     ],

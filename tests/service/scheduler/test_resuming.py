@@ -177,7 +177,27 @@ def test_a_shutdown_or_a_cancel_saves_the_state_first(store, settings, monkeypat
 
 @pytest.mark.parametrize(
     ("seconds", "cpu_seconds", "flagged"),
-    [(0.4, 0.001, False), (100, 85, False), (2, 7, False), (2, 1, True)],
+    [(0.2, 0.001, False), (0.5, 0.05, True), (100, 85, False), (2, 7, False), (2, 1, True)],
 )
 def test_only_a_long_and_large_wait_is_a_disturbance(seconds, cpu_seconds, flagged):
     assert bool(disturbance(seconds, cpu_seconds)) == flagged
+
+
+def test_a_passing_failure_keeps_the_state(store, settings):
+    (old,) = finish(store, settings, spec(problems=[PROBLEM], stop=limit(5)))
+    with mock.patch("workers.instances.InstanceCache.get", side_effect=MemoryError):
+        (run,) = continued(store, settings, old, 9)
+    assert run.error.startswith("out of memory")
+    spans.apply(store, run.experiment_id, experiments.retry)
+    (run,) = finish(store, settings, run.experiment_id)
+    assert run.resumed_at == 5
+    assert_uninterrupted(store, run)
+
+
+def test_a_finished_run_without_a_state_is_not_performed_again_under_the_same_rule(store, settings):
+    (old,) = finish(store, settings, spec(problems=[PROBLEM], solvers=[{"method": "auto"}]))
+    with store.write() as db:
+        db.execute(tables.runs.update().values(disturbed=False))
+    (same,) = finish(store, settings, carry_on(store, settings, old.experiment_id, {}).id)
+    (other,) = continued(store, settings, old, 9)
+    assert (same.reused_from, other.reused_from) == (old.id, None)

@@ -141,6 +141,21 @@ def test_runs_held_back_are_let_go_but_not_those_without_a_target(store):
     assert [job.threads for job in upcoming(store, experiment)] == [1, 8, 1, 8]
 
 
+def test_runs_are_held_back_and_let_go_in_batches(store, monkeypatch):
+    monkeypatch.setattr(queue, "_BATCH", 2)
+    experiment, free = submit(store, seeds=[0, 1, 2]), []
+    while jobs := upcoming(store, experiment):
+        free.append(len(jobs))
+        with store.write() as db:
+            queue.hold_back(db, jobs[0], "too wide")
+    after = 0
+    while after is not None:
+        with store.write() as db:
+            after = queue.let_go(db, after)
+        free.append(len(upcoming(store, experiment)))
+    assert free == [3, 1, 2, 3]
+
+
 def test_reuse_needs_the_same_run_and_code_and_passes_on_the_target(store):
     source = state(store, finished(store))[0]
     experiment = submit(store, solvers=CHAIN, seeds=[0, 1])
