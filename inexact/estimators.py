@@ -161,8 +161,10 @@ class LassoCV(_LinearModel):
         """The least alpha at which every coefficient is 0."""
         weights = np.ones(y.size) if weights is None else weights
         shares = weights / (weights.sum() or 1.0)
-        centred = y - shares @ y if self.fit_intercept else y
-        return float(np.abs((shares * centred) @ X).max())
+        if not self.fit_intercept:
+            return float(np.abs((shares * y) @ X).max())
+        pull = shares * (y - shares @ y)  # its sum is rounding error, which large means of X would multiply
+        return float(np.abs(pull @ X - pull.sum() * (shares @ X)).max())
 
     def _grid(self, X: Any, y: Any, weights: Any) -> Any:
         if self.alphas is None or isinstance(self.alphas, Integral):

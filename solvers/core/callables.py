@@ -17,10 +17,18 @@ T = TypeVar("T")
 _DOMAIN_ERROR = re.compile(r"math domain error|expected (a|argument) .*(input|in range|number|value)")
 
 
+def as_array(result: Any) -> NDArray[Any]:
+    """A ragged result, such as (value, gradient), becomes an array of objects, which its caller refuses by name."""
+    try:
+        return np.asarray(result)
+    except ValueError:
+        return np.full(len(result), None)
+
+
 def attempt(call: Callable[[Array], Any], x: Array, shape: tuple[int, ...] = ()) -> NDArray[Any]:
     """The result at a copy of x; NaN of this shape on overflow, or outside the callable's domain."""
     try:
-        return np.asarray(call(x.copy()))
+        return as_array(call(x.copy()))
     except (ArithmeticError, ValueError) as error:
         if isinstance(error, ValueError) and not _DOMAIN_ERROR.match(str(error)):
             raise

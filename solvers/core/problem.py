@@ -54,6 +54,8 @@ class Problem(ABC):
     """Warnings for every run on it."""
     setup_work: float = 0.0
     """The calls of a user's function that building the instance took. Every run's `work` begins with them."""
+    sense: int = 1
+    """−1 if the objective is maximized."""
 
     @abstractmethod
     def start(self) -> Iterate:
@@ -92,6 +94,10 @@ class Problem(ABC):
     def doubt(self, point: Iterate, tol: float) -> str | None:
         """Why this point may be no solution although it meets the tolerance. `auto` goes on; other runs warn."""
         return None
+
+    def remarks(self, metrics: Mapping[str, float]) -> tuple[str, ...]:
+        """The warnings of a run whose point has these metrics."""
+        return self.notes
 
     def solution(self, point: Iterate) -> Solution:
         """What the user gets of a point."""

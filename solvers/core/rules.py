@@ -48,7 +48,7 @@ class Decision(NamedTuple):
     """Nothing more can be told from rounding error: take this trial, then stop."""
 
     def columns(self) -> dict[str, float]:
-        """The trace columns that every ruled method has."""
+        """The trace columns of every method with an error rule."""
         trial = self.trial
         return {
             "requested_error": self.requested,

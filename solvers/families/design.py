@@ -8,7 +8,7 @@ from scipy import sparse
 
 from solvers.core.data import Array, Dataset, DataShape
 from solvers.core.params import SpecError
-from solvers.linalg.operators import Operator
+from solvers.linalg.operators import Operator, as_operator
 
 
 def generate(
@@ -44,32 +44,42 @@ def generation_bytes(m: int, n: int, density: float | None) -> int:
 
 
 @dataclass(frozen=True)
-class Preparation:
-    """What was done to the data, so that coefficients can be given in the data's own units."""
+class Coding:
+    """How the user's coefficients and rows relate to those of an instance."""
 
+    scales: Array | float = 1.0
     means: Array | None = None
-    target_mean: float = 0.0
-    scales: Array | None = None
+    """What was taken from each column, if there is an intercept."""
+    level: float = 0.0
+    """What was taken from b."""
+    rows: np.ndarray | None = None
+    """Which rows have a weight above 0, if some have not."""
+    names: tuple[str, ...] | None = None
+    eliminated: bool = False
+    """Centring has eliminated the intercept, as it does in least squares. Otherwise it is the last variable."""
 
-    def restore(self, x: Array) -> dict[str, Array]:
+    def to_user(self, x: Array) -> dict[str, Array]:
         """For a point, or for each row of a path."""
-        x = x if self.scales is None else x * self.scales
         if self.means is None:
-            return {"x": x}
-        return {"x": x, "intercept": np.atleast_1d(self.target_mean - x @ self.means)}
+            return {"x": x * self.scales}
+        x, own = (x * self.scales, 0.0) if self.eliminated else (x[..., :-1] * self.scales, x[..., -1])
+        return {"x": x, "intercept": np.atleast_1d(own + (self.level - x @ self.means))}
 
-    def apply(self, x: Array) -> Array:
-        return x if self.scales is None else x / self.scales
+    def from_user(self, x: Array, intercept: Array | float = 0.0) -> Array:
+        if self.means is None or self.eliminated:
+            return x / self.scales
+        return np.append(x / self.scales, intercept - (self.level - self.means @ x))
 
 
 def standardized(
     A: Operator, centre: bool, scale: bool, shares: Array | None = None
-) -> tuple[Operator, Array | None, Array | None]:
+) -> tuple[Operator, Array | None, Array | float]:
     """A with columns of mean 0 and of root mean square 1, as asked; and the means and scales that made them so.
 
     `shares` are the rows' weights, which add up to 1.
     """
-    m, means, scales = A.shape[0], None, None
+    m, means = A.shape[0], None
+    scales: Array | float = 1.0
     if centre:
         means = A.rmatvec(np.ones(m)) / m if shares is None else A.rmatvec(shares)
         A = A.centred(means)
@@ -79,14 +89,15 @@ def standardized(
         sizes = np.sqrt(A.column_squares() / m if shares is None else A.column_squares(shares))
         # What centring leaves of a constant column is rounding error, which must not be blown up.
         noise = 0.0 if means is None else 1e-12 * np.abs(means)
-        scales = 1 / np.where(sizes > noise, sizes, 1.0)
-        A = A.scaled(columns=scales)
+        A = A.scaled(columns=(scales := 1 / np.where(sizes > noise, sizes, 1.0)))
     return A, means, scales
 
 
-def prepare(A: Operator, b: Array, centre: bool, standardize: bool) -> tuple[Operator, Array, Preparation]:
-    """For least squares, where centring A and b eliminates the intercept."""
-    (A, means, scales), target_mean = standardized(A, centre, standardize), float(b.mean()) if centre else 0.0
+def least_squares(data: Dataset, centre: bool, standardize: bool) -> tuple[Operator, Array, Coding]:
+    """A and b, whose centring eliminates the intercept."""
+    assert data.b is not None
+    A, means, scales = standardized(as_operator(data.A, "K"), centre, standardize)
+    b, level = data.b, float(data.b.mean()) if centre else 0.0
     if centre:
-        b = b - target_mean if np.ptp(b) else np.zeros(b.size)
-    return A, b, Preparation(means, target_mean, scales)
+        b = b - level if np.ptp(b) else np.zeros(b.size)
+    return A, b, Coding(scales, means, level, names=data.names, eliminated=True)

@@ -8,12 +8,13 @@ from pydantic import Field, model_validator
 from solvers.core.data import Array, DataShape
 from solvers.core.params import Size, SpecError
 from solvers.core.problem import ProblemSpec, brief
+from solvers.core.start import check_start
 
 DatasetId = Annotated[str, Field(min_length=1, max_length=128)]
 
 
 class MatrixSpec(ProblemSpec):
-    """Generated at a size, or read from a dataset."""
+    """Generated at a size, or read from a dataset. If a subclass has an `x0`, its length is checked here."""
 
     m: Size | None = None
     """The rows of a generated A."""
@@ -29,6 +30,8 @@ class MatrixSpec(ProblemSpec):
                 raise SpecError(name, "is required: give m and n for a generated instance, or a dataset")
             if self.dataset is not None and getattr(self, name) is not None:
                 raise SpecError(name, "cannot be given with a dataset, which has its own size")
+        if self.n:
+            check_start(getattr(self, "x0", None), self.n)
         return self
 
     def refuse_with_dataset(self, *names: str) -> None:
@@ -46,6 +49,7 @@ class MatrixSpec(ProblemSpec):
             raise SpecError("dataset", f"is a picture, which suits deblur; {self.kind} needs A and b")
         if not shape.has_target:
             raise SpecError("dataset", f"holds no b; {self.kind} needs one, so upload it with a target")
+        check_start(getattr(self, "x0", None), shape.columns)
 
     def memory(self, shape: DataShape | None = None) -> int:
         m, n = self.size(shape)

@@ -1,6 +1,6 @@
 """A regularization path: one problem at several values of γ, solved in one run."""
 
-from abc import abstractmethod
+import copy
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Self
 
@@ -18,9 +18,14 @@ _REPORT = 100  # products for each value of γ between two iterates, since judgi
 class Penalized(Problem):
     """A problem whose penalty has a weight γ."""
 
-    @abstractmethod
+    gamma: float
+    x0: Array | None
+
     def at(self, gamma: float, x0: Array | None = None) -> Self:
         """The same data at another γ, and perhaps from another start. It adds to the same count of work."""
+        other = copy.copy(self)
+        other.gamma, other.x0 = float(gamma), self.x0 if x0 is None else x0
+        return other
 
     def witness(self, point: Iterate) -> Array | None:
         """The multipliers by which a point is judged, if the certificate needs any."""

@@ -44,7 +44,7 @@ def require_ordered(
 
 def vector(name: str, values: Any, n: int, counted: str = "variables") -> Array:
     """A number, or one for each of n."""
-    entries = real_array(name, np.atleast_1d(values), 1)
+    entries = real_array(name, values if isinstance(values, list) else np.atleast_1d(values), 1)
     if entries.size not in (1, n):
         raise SpecError(name, f"has {entries.size} entries, but there are {n} {counted}")
     return np.full(n, entries)

@@ -110,7 +110,22 @@ class Enclosed(Confined):
         return (step + _NO_STEP) * (self.size**2 / self.unit)
 
     def prox(self, v: Array, step: Step) -> Array:
+        return self._prox(v, step) if np.any(step) else self._projection(v)
+
+    def _prox(self, v: Array, step: Step) -> Array:
         return self.g.prox(self.size * v, self._step(step)) / self.size
+
+    def _projection(self, v: Array) -> Array:
+        """On g's domain, by a vanishing step. A prox that divides by its step may fail there, and need not be asked."""
+        try:
+            with np.errstate(all="ignore"):
+                if np.isfinite(point := self._prox(v, 0.0)).all():
+                    return point
+        except (ArithmeticError, IndexError):
+            if not math.isfinite(self.value(v)):
+                raise
+            return v.copy()
+        return v.copy() if math.isfinite(self.value(v)) else point
 
     def jacobian(self, v: Array, step: Step) -> Callable[[Array], Array]:
         return self.g.jacobian(self.size * v, self._step(step))

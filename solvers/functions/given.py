@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from solvers.core.callables import attempt
+from solvers.core.callables import as_array, attempt
 from solvers.core.context import Context, Work
 from solvers.core.data import Array
 from solvers.core.oracles import Proximable, Smooth, Step
@@ -20,7 +20,7 @@ class _Given:
 
     def ask(self, name: str, call: Callable[[Array], Any], x: Array, *, number: bool = False) -> Any:
         self.work.count += 1
-        result = np.asarray(call(x.reshape(self.shape).copy()))
+        result = as_array(call(x.reshape(self.shape).copy()))
         fits = result.size == 1 if number or x.size == 1 else result.shape == self.shape
         if result.dtype.kind not in "fiu" or not fits:
             wanted = "one real number" if number else f"real numbers of x's shape {self.shape}"
@@ -54,6 +54,16 @@ class GivenSmooth(_Given, Smooth):
             raise SpecError(
                 "x0", "the objective or its gradient is not finite at the start; give an x0 where they are"
             )
+
+    def mismatch(self, x: Array) -> str | None:
+        """A warning if two central differences along one direction agree with each other, but not with the gradient."""
+        d = np.random.default_rng(0).standard_normal(x.size) * np.where(x == 0, 1.0, np.abs(x))
+        gradient, ends = self.gradient(x), [[self.value(x + t * d) for t in (-h, h)] for h in (1e-4, 1e-5)]
+        coarse, fine = np.diff(ends).ravel() / (2e-4, 2e-5)
+        noise = 100 * abs(coarse - fine) + 1e-9 * np.abs(ends).max()
+        if fine and abs(fine - gradient @ d) > 1e-2 * np.linalg.norm(gradient * d) + noise:
+            return "`gradient` disagrees with differences of the objective at the start, so the result may be wrong"
+        return None
 
     def value(self, x: Array) -> float:
         return float(self.ask("objective", lambda v: attempt(self._value, v), x, number=True))
@@ -95,6 +105,15 @@ class GivenProximable(_Given, Proximable):
         if value == math.inf and np.abs(self.prox(x, 1e-30) - x).max() <= 1e-12 * np.abs(x).max():
             return 0.0
         return value
+
+    def mismatch(self, x: Array) -> str | None:
+        """A warning if, at a point near x, the prox for another step does better at this step's own problem."""
+        v = x + 3 * np.random.default_rng(0).standard_normal(x.size)
+        points = [self.prox(v, step) for step in (1.0, 0.6, 1.6)]
+        terms = np.array([[self.value(p), (p - v) @ (p - v) / 2] for p in points])
+        if terms[0].sum() > terms[1:].sum(axis=1).min() + 1e-3 * np.abs(terms[0]).sum():
+            return "`prox` does not minimize g(x) + ‖x − v‖²/(2·step), so the result may be wrong"
+        return None
 
     def prox(self, v: Array, step: Step) -> Array:
         if not np.isfinite(v).all():  # a trial step has overflowed, which is not the user's fault

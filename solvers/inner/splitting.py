@@ -16,7 +16,7 @@ from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
-from scipy.linalg import LinAlgError, cho_factor, cho_solve
+from scipy.linalg import LinAlgError
 from scipy.sparse.linalg import LinearOperator, cg
 
 from solvers.core.context import Context
@@ -26,6 +26,7 @@ from solvers.core.forms import CompositeForm, RegressionForm
 from solvers.core.oracles import Smooth
 from solvers.core.problem import Problem
 from solvers.core.state import Stateful
+from solvers.linalg.cholesky import Cholesky
 from solvers.numerics.accelerated import estimate_lipschitz
 from solvers.numerics.exact_search import line_minimum
 
@@ -144,9 +145,8 @@ class Splitting(Stateful):
         n = x.size
         if self.direct and (system := f.hessian(x)) is not None:
             system += np.array([(e - jacobian(e)) / T + e / steps for e in np.eye(n)])
-            system[np.diag_indices(n)] *= 1 + 1e-14 * n
-            with suppress(LinAlgError, ValueError):
-                return -cho_solve(cho_factor(system, overwrite_a=True), gradient)
+            with suppress(LinAlgError):
+                return -Cholesky(system.T, shifts=(1e-14 * n,)).solve(gradient)
         hessian, share = f.hessian_at(x), 1.0 if self.u is not None else 1 / (1 + self.rho)
 
         def apply(v: Array) -> Array:

@@ -3,12 +3,12 @@
 from contextlib import suppress
 
 import numpy as np
-from scipy.linalg import LinAlgError, cho_solve
+from scipy.linalg import LinAlgError
 from scipy.sparse.linalg import LinearOperator, cg
 
 from solvers.core.context import Context
 from solvers.core.data import Array
-from solvers.linalg.cholesky import factorize
+from solvers.linalg.cholesky import Cholesky
 from solvers.linalg.operators import Dense, Operator
 
 _CG_STEPS = 500
@@ -26,14 +26,9 @@ def solve_newton_system(A: Operator, weights: Array, right: Array, ctx: Context)
     if isinstance(A, Dense):
         block, wide = A.columns(active).scaled(columns=np.sqrt(weights[active])), active.size >= m
         gram = block.outer(None, ctx) if wide else block.gram(None, ctx)
-        gram[np.diag_indices_from(gram)] += 1
-        with suppress(LinAlgError, ValueError):
-            factor = factorize(lambda: gram, (0.0,)).T, False
-            d = (
-                cho_solve(factor, right)
-                if wide
-                else right - block.matvec(cho_solve(factor, block.rmatvec(right)))
-            )
+        with suppress(LinAlgError):
+            solve = Cholesky(gram, 1.0, (0.0,)).solve
+            d = solve(right) if wide else right - block.matvec(solve(block.rmatvec(right)))
             if d @ right > 0:
                 return d
 

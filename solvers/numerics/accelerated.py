@@ -76,7 +76,10 @@ class Accelerated(Stateful):
                 continue
             x = prox(y, y - step * (slope if self.A is None else self.A.rmatvec(slope)), step)
             image = self.lift(x)
-            if not self.search or self._descends(at_y, slope, image, float((x - y) @ ((x - y) / step))):
+            if not self.search or (
+                self._descends(at_y, slope, image, float((x - y) @ ((x - y) / step)))
+                and not lands_on_edge(self.h, at_y, image)
+            ):
                 return Proposal(y, x, image, t, L)
             self.ctx.tick(0)
             if (L := L * _BACKOFF) > 1e300:
@@ -107,6 +110,13 @@ class Accelerated(Stateful):
     def refresh(self) -> None:
         self.slope = self.h.gradient(self.image)
         self.gradient = self.slope if self.A is None else self.A.rmatvec(self.slope)
+
+
+def lands_on_edge(f: Smooth, start: Array, end: Array) -> bool:
+    """Whether a step ends on a bound, such as 0 or 1, at which f is finite and its slope is not, as x·log x is."""
+    if f.quadratic or not ((end == np.rint(end)) & (end != start)).any():
+        return False
+    return not np.isfinite(f.gradient(end)).all()
 
 
 def estimate_lipschitz(f: Smooth, x: Array, metric: Array | float = 1.0) -> float:

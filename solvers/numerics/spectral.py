@@ -10,7 +10,7 @@ from solvers.core.data import Array
 from solvers.core.oracles import Smooth
 from solvers.core.state import Stateful
 from solvers.core.stop import Halt, StopReason
-from solvers.numerics.accelerated import Prox
+from solvers.numerics.accelerated import Prox, lands_on_edge
 
 _MEMORY = 10  # a step need only lead below the highest of so many values
 _ROUNDING = 1e-13
@@ -48,7 +48,8 @@ class Spectral(Stateful):
             image, move = x if self.A is None else self.A.matvec(x), x - self.x
             terms, squares = (self.h.value(image), g(x)), float(move @ (move / self.metric))
             rounding = _ROUNDING * (abs(terms[0]) + abs(terms[1]))
-            if sum(terms) <= highest - 1e-4 * self.lipschitz * squares + rounding < np.inf or not squares:
+            falls = sum(terms) <= highest - 1e-4 * self.lipschitz * squares + rounding < np.inf
+            if not squares or (falls and not lands_on_edge(self.h, self.image, image)):
                 break
             self.ctx.tick(0)
             self.lipschitz *= 3

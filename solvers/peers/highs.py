@@ -12,6 +12,7 @@ from solvers.core.data import Array
 from solvers.core.problem import Iterate, Problem
 from solvers.core.registry import register
 from solvers.core.stop import Halt, StopReason
+from solvers.core.table import Table
 from solvers.peers.peer import Attempt, Peer, claim
 
 Bounds = tuple[Array | float, Array | float]
@@ -34,14 +35,14 @@ class LinearProgram:
 
 F = TypeVar("F", bound=Callable[[Any], LinearProgram])
 
-_formulations: dict[str, Callable[[Any], LinearProgram]] = {}
+_formulations: Table[str, Callable[[Any], LinearProgram]] = Table("formulations")
 
 
 def formulation(kind: str) -> Callable[[F], F]:
     """Let `highs` solve a family, through a function from its problem to a linear program."""
 
     def enter(formulate: F) -> F:
-        _formulations[kind] = formulate
+        _formulations.add(kind, formulate)
         return formulate
 
     return enter

@@ -158,7 +158,7 @@ class _Run(Progress):
             if (
                 iteration < self.due
                 and (tol is None or exceeds(point, metric, tol))
-                and (target is None or exceeds(point, "objective", target))
+                and (target is None or (self.problem.sense > 0 and exceeds(point, "objective", target)))
             ):
                 self.last = step
             elif (reason := self._judge(step)) or self.rows.full:
@@ -192,7 +192,7 @@ class _Run(Progress):
             self.met = step, metrics
             if not (self.method.returns_best and self.problem.doubt(step.point, stop.tol)):
                 return StopReason.CONVERGED
-        reached = stop.target is not None and metrics["objective"] <= stop.target
+        reached = stop.target is not None and self.problem.sense * (metrics["objective"] - stop.target) <= 0
         if reached and (feasibility is None or metrics[feasibility] <= (stop.tol or _FEASIBLE)):
             return StopReason.TARGET
         return None
@@ -228,7 +228,11 @@ class _Run(Progress):
             work=math.ceil(self.problem.work.count if self.problem.work.every_call else spent),
             seconds=self.seconds,
             metrics=metrics,
-            warnings=[*self.problem.notes, *ctx.warnings, *(ctx.audit.warnings() if ctx.audit else [])],
+            warnings=[
+                *self.problem.remarks(metrics),
+                *ctx.warnings,
+                *(ctx.audit.warnings() if ctx.audit else []),
+            ],
             audit=ctx.audit.report() if ctx.audit else None,
             solution=solution,
             cpu_seconds=self.seconds * max(self.cpu, 0.0) / self.wall if self.wall > 0 else 0.0,

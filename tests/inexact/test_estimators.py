@@ -49,3 +49,12 @@ def test_a_warm_start_begins_at_the_last_fit():
     model = Lasso(0.1, warm_start=True).fit(X, np.c_[y, -y])
     first = model.coef_
     assert_allclose(model.set_params(tol=0.99).fit(X, np.c_[y, -y]).coef_, first)
+
+
+def test_large_means_do_not_move_the_cross_validated_fit():
+    rng = np.random.default_rng(0)
+    A = rng.standard_normal((40, 3))
+    b = A @ [1, -2, 0.5] + rng.standard_normal(40)
+    plain, shifted = (LassoCV(alphas=10).fit(A + mean, b + mean) for mean in (0, 1e9))
+    assert shifted.alpha_ == pytest.approx(plain.alpha_, rel=1e-4)
+    assert shifted.coef_ == pytest.approx(plain.coef_, abs=1e-4)

@@ -12,7 +12,7 @@ from solvers.core.forms import LinearlyConstrainedForm
 from solvers.core.params import Size, SpecError
 from solvers.core.problem import Iterate
 from solvers.core.registry import register
-from solvers.core.start import Start, check_start, start_vector
+from solvers.core.start import Start, start_vector
 from solvers.families.design import generation_bytes, sparse_shape
 from solvers.families.linear import LinearlyConstrained
 from solvers.families.matrix import MatrixSpec
@@ -81,13 +81,7 @@ class BasisPursuitSpec(MatrixSpec):
         self.refuse_with_dataset("s", "density")
         if self.s and self.n and self.s > self.n:
             raise SpecError("s", f"must be at most n = {self.n}")
-        if self.n:
-            check_start(self.x0, self.n)
         return self
-
-    def check_data(self, shape: DataShape) -> None:
-        super().check_data(shape)
-        check_start(self.x0, shape.columns)
 
     def stop_metrics(self) -> tuple[str, ...]:
         """`relerr` and `objerr` compare with x*, which a dataset does not have."""

@@ -213,15 +213,18 @@ class CompositeSpec(MatrixSpec):
         assert equations.b is not None
         A, x0 = as_operator(equations.A), start_vector(self.x0 or [0.0], n)
         A.work, family = work, Composite if self.has_equations else Unconstrained
-        f = self._f(n, arrays, work, g.prox(np.asarray(x0), 0.0))
-        calls, problem = (
-            work.count,
-            family(A, equations.b, f, g, x0, equations.names, self.shape or (n,), rows),
-        )
-        problem.setup_work = calls
-        if self.value is not None and self.gradient is None:
-            problem.notes = ("no gradient was given, so it is estimated by fourth-order differences",)
+        f = self._f(n, arrays, work, start := g.prox(np.asarray(x0), 0.0))
+        notes, calls = self._notes(f, g, start), work.count
+        problem = family(A, equations.b, f, g, x0, equations.names, self.shape or (n,), rows)
+        problem.setup_work, problem.notes = calls, notes
         return problem
+
+    def _notes(self, f: Any, g: Any, start: np.ndarray) -> tuple[str, ...]:
+        """The certificate trusts a user's gradient and prox, so each gets one test against its function."""
+        differenced = "no gradient was given, so it is estimated by fourth-order differences"
+        with np.errstate(all="ignore"):
+            of_f = self.value and (f.mismatch(start) if self.gradient else differenced)
+            return tuple(filter(None, [of_f, self.prox and g.g.mismatch(start)]))
 
     def _f(self, n: int, arrays: Mapping[str, Any], work: Work, start: np.ndarray) -> Smooth:
         if not self.has_objective:

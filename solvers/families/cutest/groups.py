@@ -38,8 +38,8 @@ class Groups:
             (k, chosen[k], getattr(native, kind)) for k, kind in enumerate(kinds) if kind != "TRIVIAL"
         ]
         A = sparse.csr_array(getattr(native, "A", (1, 1)), dtype=np.float64, copy=True)
-        A.resize(max(A.shape[0], max(chosen) + 1), self.n)
-        self.A = A[list(chosen)]
+        A.resize(max(A.shape[0], max(chosen, default=0) + 1), self.n)
+        self.A = A[np.array(chosen, dtype=int)]
 
         rows, used, weights = [], [], []
         for k, i in enumerate(chosen):

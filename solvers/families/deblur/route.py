@@ -8,15 +8,11 @@ import numpy as np
 
 from solvers.core.context import Context
 from solvers.core.data import Array
-from solvers.core.jit import deferred
 from solvers.core.problem import Iterate
-from solvers.families.deblur.problem import Deblur, Scene, VariationDeblur
+from solvers.families.deblur.problem import Deblur, Scene, VariationDeblur, dctn, idctn
 from solvers.functions.image_variation import differences, divergence, lengths
 from solvers.methods.auto import route
 from solvers.numerics.portfolio import interleave
-
-dctn = deferred("scipy.fft", "dctn")
-idctn = deferred("scipy.fft", "idctn")
 
 _RELAXATION = 1.8
 _STEPS = 10  # between two iterates

@@ -15,8 +15,8 @@ from solvers.core.jit import kernel
 from solvers.core.oracles import Zero
 from solvers.core.problem import Iterate, Problem, Solution
 from solvers.core.registry import register
-from solvers.core.start import Start, check_start, start_vector
-from solvers.families.design import generate, generation_bytes, sparse_shape, standardized
+from solvers.core.start import Start, start_vector
+from solvers.families.design import Coding, generate, generation_bytes, sparse_shape, standardized
 from solvers.families.lad.dual import NullSpace
 from solvers.families.matrix import MatrixSpec
 from solvers.functions.quantile import Quantile
@@ -24,12 +24,12 @@ from solvers.linalg.narrow import is_narrow
 from solvers.linalg.normal_equations import MAX_DENSE_COLUMNS
 from solvers.linalg.operators import Dense, Operator, as_operator, frozen
 
-_EXACT_FIT = 1e-11  # b lies in A's range if this share of it is outside
-_SMALLEST_OBJECTIVE = 1e-6  # times ‖b‖₁: the gap of a closer fit is measured against this
+_EXACT_FIT = 1e-14  # b lies in A's range if this share of it is outside
+_SMALLEST_OBJECTIVE = 1e-9  # times ‖b‖₁: a closer fit is measured against this, of which 1e-6 is rounding
 
 
 @kernel
-def _complementarity(residual: Array, y: Array) -> float:
+def gap_kernel(residual: Array, y: Array) -> float:
     total = 0.0
     for i in range(y.size):
         total += abs(residual[i]) - y[i] * residual[i]
@@ -38,7 +38,7 @@ def _complementarity(residual: Array, y: Array) -> float:
 
 def complementarity(residual: Array, y: Array) -> float:
     """‖r‖₁ − yᵀr, as a sum of terms that are nonnegative when ‖y‖∞ ≤ 1."""
-    return float(_complementarity(frozen(residual), frozen(y)))
+    return float(gap_kernel(frozen(residual), frozen(y)))
 
 
 def typical(values: Array) -> float:
@@ -53,28 +53,13 @@ def _factor_bytes(m: int, n: int, dense: bool) -> int:
 
 
 class Lad(Problem):
-    """The multiplier y is a subgradient of ‖·‖₁ at b − Ax.
-
-    With an intercept, A's last column is ones, `centres` is what was taken from each of the others, and
-    `level` what was taken from b.
-    """
+    """The multiplier y is a subgradient of ‖·‖₁ at b − Ax. With an intercept, A's last column is ones."""
 
     kind: ClassVar[str] = "lad"
 
-    def __init__(
-        self,
-        A: Operator,
-        b: Array,
-        names: tuple[str, ...] | None = None,
-        centres: Array | None = None,
-        level: float = 0.0,
-        x0: Array | None = None,
-    ) -> None:
-        self.A, self.b, self.names, self.centres, self.level = A, frozen(b), names, centres, level
-        self.work, self.nbytes = (
-            A.work,
-            A.nbytes + self.b.nbytes + _factor_bytes(*A.shape, isinstance(A, Dense)),
-        )
+    def __init__(self, A: Operator, b: Array, coding: Coding | None = None, x0: Array | None = None) -> None:
+        self.A, self.b, self.coding, self.work = A, frozen(b), coding or Coding(), A.work
+        self.nbytes = A.nbytes + self.b.nbytes + _factor_bytes(*A.shape, isinstance(A, Dense))
         self.x0 = x0
         self.size = float(np.abs(b).sum())
 
@@ -97,6 +82,8 @@ class Lad(Problem):
     @cached_property
     def _fits_exactly(self) -> bool:
         outside = self._null_space.project(self.b)
+        if outside is not None:  # which is accurate relative to b, and now to itself
+            outside = self._null_space.project(outside)
         return outside is not None and np.abs(outside).sum() <= _EXACT_FIT * self.size
 
     def evaluate(self, point: Iterate) -> dict[str, float]:
@@ -111,7 +98,7 @@ class Lad(Problem):
             y = np.sign(residual)
             y[np.argsort(np.abs(residual))[:n]] = 0.0
         gap = self._gap(residual, y)
-        if objective - gap <= 2 * _EXACT_FIT * self.size + 1e-12 * objective and self._fits_exactly:
+        if objective - gap <= 1e-11 * self.size + 1e-12 * objective and self._fits_exactly:
             return exact
         # Projecting moves every entry of y off its bound. Near a solution it is tighter to move the others only.
         near = point.multipliers is None or 1e-12 < gap / objective < 1e-2
@@ -128,17 +115,12 @@ class Lad(Problem):
         return min(gap, complementarity(residual, feasible / max(np.abs(feasible).max(), 1.0)))
 
     def solution(self, point: Iterate) -> Solution:
-        arrays = super().solution(point).arrays
-        if self.centres is not None:
-            x = point.x[:-1]
-            arrays |= {"x": x, "intercept": point.x[-1:] + (self.level - self.centres @ x)}
-        return Solution(arrays, self.names)
+        return Solution(super().solution(point).arrays | self.coding.to_user(point.x), self.coding.names)
 
     def point(self, solution: Solution) -> Iterate:
-        x = solution.arrays["x"]
-        if self.centres is not None:
-            x = np.append(x, solution.arrays["intercept"] - (self.level - self.centres @ x))
-        return Iterate(x, solution.arrays.get("multipliers"))
+        arrays = solution.arrays
+        x = self.coding.from_user(arrays["x"], arrays.get("intercept", 0.0))
+        return Iterate(x, arrays.get("multipliers"))
 
 
 @register
@@ -163,13 +145,7 @@ class LadSpec(MatrixSpec):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         self.refuse_with_dataset("noise", "density")
-        if self.n:
-            check_start(self.x0, self.n)
         return self
-
-    def check_data(self, shape: DataShape) -> None:
-        super().check_data(shape)
-        check_start(self.x0, shape.columns)
 
     def memory(self, shape: DataShape | None = None) -> int:
         m, n = self.size(shape)
@@ -201,9 +177,9 @@ class LadSpec(MatrixSpec):
         A, b = as_operator(data.A, "K" if is_narrow(*data.A.shape) else "C"), frozen(data.b)
         x0 = start_vector(self.x0, A.shape[1])
         if not self.intercept:
-            return Lad(A, b, data.names, x0=x0)
+            return Lad(A, b, Coding(names=data.names), x0)
         A, centres, _ = standardized(A, isinstance(A, Dense), False)
         centres, level = np.zeros(A.shape[1]) if centres is None else centres, float(np.median(b))
         if x0 is not None:
             x0 = np.append(x0, np.median(b - level - A.matvec(x0)))
-        return Lad(A.with_ones(), b - level, data.names, centres, level, x0)
+        return Lad(A.with_ones(), b - level, Coding(means=centres, level=level, names=data.names), x0)

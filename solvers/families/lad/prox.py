@@ -17,21 +17,13 @@ from solvers.core.problem import Iterate
 from solvers.core.rules import Trial
 from solvers.core.subproblem import PROXIMAL, Subproblem
 from solvers.families.lad.interior import InteriorPoint
-from solvers.families.lad.problem import Lad, typical
+from solvers.families.lad.problem import Lad, gap_kernel, typical
 from solvers.families.matrix import nearest_decade
 from solvers.linalg.normal_equations import NormalEquations
 from solvers.numerics.momentum import next_t
 
 _INTERIOR_STEPS = 100
 _FLOOR_STEPS = 64  # between two estimates of the rounding floor
-
-
-@kernel
-def _gap(r: Array, y: Array) -> float:
-    total = 0.0
-    for i in range(r.size):
-        total += abs(r[i]) - y[i] * r[i]
-    return total
 
 
 @kernel
@@ -104,7 +96,7 @@ class LadProx(Subproblem):
         """Here p is free of y, and the gap has a term for their mismatch."""
         y = state.y
         mismatch = state.x - self.z - self.steps * self.A.rmatvec(y)
-        return _gap(self.b - self.A.matvec(state.x), y) + float(mismatch @ (mismatch / self.steps)) / 2
+        return gap_kernel(self.b - self.A.matvec(state.x), y) + float(mismatch @ (mismatch / self.steps)) / 2
 
     def reference(self) -> Trial | None:
         normal = NormalEquations(self.A)
@@ -134,7 +126,7 @@ class Fista(LadProx):
     def _evaluate(self) -> None:
         self.p = self.z + self.steps * self.A.rmatvec(self.y)
         self.r = self.b - self.A.matvec(self.p)
-        self.gap = _gap(self.r, self.y)
+        self.gap = gap_kernel(self.r, self.y)
 
     def next_t(self, agreement: float) -> float:
         return next_t(self.t)

@@ -1,8 +1,7 @@
 """The Lasso: minimize ½‖Ax − b‖² + γ‖x‖₁."""
 
-import copy
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import ClassVar
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from solvers.core.data import Array
 from solvers.core.data_term import DataTerm
 from solvers.core.forms import RegressionForm
 from solvers.core.problem import Iterate, Solution
-from solvers.families.design import Preparation
+from solvers.families.design import Coding
 from solvers.families.lasso import certificate, screening
 from solvers.families.lasso.certificate import METRICS, Moments
 from solvers.families.path import Path, Penalized, summary
@@ -25,24 +24,12 @@ class Lasso(Penalized):
     kind: ClassVar[str] = "lasso"
 
     def __init__(
-        self,
-        A: Operator,
-        b: Array,
-        gamma: float,
-        names: tuple[str, ...] | None = None,
-        preparation: Preparation | None = None,
-        x0: Array | None = None,
+        self, A: Operator, b: Array, gamma: float, coding: Coding | None = None, x0: Array | None = None
     ) -> None:
-        self.A, self.b, self.gamma, self.names, self.x0 = A, frozen(b), float(gamma), names, x0
-        self.preparation = preparation or Preparation()
+        self.A, self.b, self.gamma, self.coding, self.x0 = A, frozen(b), float(gamma), coding or Coding(), x0
         self.work, self.nbytes = A.work, A.nbytes + self.b.nbytes
         self._telling_column = np.zeros(1, dtype=np.int64)
         self._moments: Moments | None = None
-
-    def at(self, gamma: float, x0: Array | None = None) -> Self:
-        other = copy.copy(self)
-        other.gamma, other.x0 = float(gamma), self.x0 if x0 is None else x0
-        return other
 
     def start(self) -> Iterate:
         return Iterate(np.zeros(self.A.shape[1]) if self.x0 is None else self.x0.copy())
@@ -89,10 +76,10 @@ class Lasso(Penalized):
         return screen(self.A.by_columns.T, self.b, self.gamma, point.x, image, bound, self._telling_column)
 
     def solution(self, point: Iterate) -> Solution:
-        return Solution(self.preparation.restore(point.x), self.names)
+        return Solution(self.coding.to_user(point.x), self.coding.names)
 
     def point(self, solution: Solution) -> Iterate:
-        return Iterate(self.preparation.apply(solution.arrays["x"]))
+        return Iterate(self.coding.from_user(solution.arrays["x"]))
 
 
 class LassoPath(Path):
@@ -111,5 +98,5 @@ class LassoPath(Path):
         return summary(dict(zip(METRICS, self.first.measure(point, self.gammas).T, strict=True)))
 
     def solution(self, point: Iterate) -> Solution:
-        arrays = self.first.preparation.restore(point.x.reshape(self.shape))
-        return Solution({**arrays, "gamma": self.gammas}, self.first.names)
+        arrays = self.first.coding.to_user(point.x.reshape(self.shape))
+        return Solution({**arrays, "gamma": self.gammas}, self.first.coding.names)

@@ -11,11 +11,10 @@ from solvers.core.forms import RegressionForm
 from solvers.core.params import Positive, Size, SpecError
 from solvers.core.problem import Problem
 from solvers.core.registry import register
-from solvers.core.start import Start, check_start, start_vector
-from solvers.families.design import generate, generation_bytes, prepare, sparse_shape
+from solvers.core.start import Start, start_vector
+from solvers.families.design import generate, generation_bytes, least_squares, sparse_shape
 from solvers.families.lasso.problem import Lasso, LassoPath
 from solvers.families.matrix import MatrixSpec
-from solvers.linalg.operators import as_operator, frozen
 
 _PENALTY_FIELDS = ("gamma", "gamma_ratio", "path")
 
@@ -79,21 +78,12 @@ class LassoSpec(MatrixSpec):
             raise SpecError(
                 "path", "lists the values of gamma_ratio, so give no gamma or gamma_ratio with it"
             )
-        if self.n:
-            check_start(self.x0, self.n)
         self.refuse_with_dataset("correlation", "density", "s")
         if self.correlation and self.density:
             raise SpecError("correlation", "would fill in a sparse A; give correlation or density")
         if self.s and self.n and self.s > self.n:
             raise SpecError("s", f"must be at most n = {self.n}")
         return self
-
-    def check_data(self, shape: DataShape) -> None:
-        super().check_data(shape)
-        self._check_shape(shape)
-
-    def _check_shape(self, shape: DataShape) -> None:
-        check_start(self.x0, shape.columns)
 
     def admit_method(self, method: str) -> None:
         if self.path is not None and method != "auto":
@@ -113,14 +103,9 @@ class LassoSpec(MatrixSpec):
     def build(self, seed: int, dataset: Dataset | None = None) -> Problem:
         if dataset is None:
             dataset = generate(seed, *self.size(), self.correlation, self.density, self.s)
-        assert dataset.b is not None
-        A, b, preparation = prepare(
-            as_operator(dataset.A, "K"), frozen(dataset.b), self.intercept, self.standardize
-        )
+        A, b, coding = least_squares(dataset, self.intercept, self.standardize)
         x0 = start_vector(self.x0, A.shape[1])
-        lasso = Lasso(
-            A, b, self.gamma or 0.0, dataset.names, preparation, None if x0 is None else preparation.apply(x0)
-        )
+        lasso = Lasso(A, b, self.gamma or 0.0, coding, None if x0 is None else coding.from_user(x0))
         lasso.kind = self.kind  # type: ignore[misc]
         if self.gamma:
             return lasso

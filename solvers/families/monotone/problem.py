@@ -15,11 +15,10 @@ from solvers.core.oracles import Zero
 from solvers.core.params import Size, SpecError
 from solvers.core.problem import Iterate, Problem, ProblemSpec, Solution
 from solvers.core.registry import register
-from solvers.core.start import Start
+from solvers.core.start import Start, check_start
 from solvers.core.stop import StopReason
 from solvers.families.matrix import DatasetId
 from solvers.functions.nonnegative import Nonnegative
-from solvers.linalg.entries import scaled
 from solvers.linalg.operators import Operator, as_operator, frozen
 from solvers.linalg.scaling import ruiz
 
@@ -95,8 +94,7 @@ class Monotone(Problem):
     def require_monotone(self) -> None:
         if self.q.size > _CHECKED:
             return
-        matrix = scaled(self.M.matrix, self._scales, self._scales)
-        matrix = matrix.toarray() if sparse.issparse(matrix) else matrix
+        matrix = self.M.scaled(self._scales, self._scales).dense()
         if np.linalg.eigvalsh(matrix + matrix.T)[0] < -1e-6 * np.linalg.norm(matrix):
             raise SpecError("dataset", "A is not monotone: A + Aᵀ has a negative eigenvalue")
 
@@ -163,8 +161,7 @@ class MonotoneSpec(ProblemSpec):
         return m + n if self.operator == "saddle" else n
 
     def _check_start(self, shape: DataShape | None) -> None:
-        if self.x0 and len(self.x0) != (size := self._variables(shape)):
-            raise SpecError("x0", f"has {len(self.x0)} entries, but the problem has {size} variables")
+        check_start(self.x0, self._variables(shape))
 
     def check_data(self, shape: DataShape) -> None:
         if shape.image or not shape.has_target:

@@ -55,10 +55,8 @@ class QpSpec(MatrixSpec):
         for name in _ARRAYS:
             if getattr(self, name) is not None:
                 raise SpecError(name, "cannot be given with a dataset, which holds the whole program")
-        if self.n:
-            check_start(self.x0, self.n)
-            if (self.rank or 0) > self.n:
-                raise SpecError("rank", f"must be at most n = {self.n}")
+        if self.n and (self.rank or 0) > self.n:
+            raise SpecError("rank", f"must be at most n = {self.n}")
         return self
 
     @classmethod

@@ -12,14 +12,16 @@ from solvers.core.data_term import DataTerm
 from solvers.core.jit import deferred
 from solvers.core.named_functions import Loss
 from solvers.core.params import SpecError, choices
-from solvers.families.design import standardized
-from solvers.families.regression.problem import Coding, Regression
+from solvers.families.design import Coding, standardized
+from solvers.families.regression.problem import Regression
 from solvers.functions.no_penalty import NoPenalty
 from solvers.functions.quantile import Quantile
 from solvers.linalg.operators import Dense, Operator, as_operator, frozen
 from solvers.methods.auto import minimize
 
 brentq = deferred("scipy.optimize", "brentq")
+
+_UNDERFLOW = "is so small that its squares underflow; rescale it"
 
 
 def signs(b: Array, classes: tuple[str, ...] | None) -> Array:
@@ -64,6 +66,14 @@ def check_weights(weights: Array, rows: int) -> None:
         raise SpecError("weights", "are all 0, so there is nothing to fit")
 
 
+def check_columns(A: Operator) -> None:
+    """Without a penalty a column of any size matters, but one whose squares underflow would pass for zeros."""
+    if A.matrix is not None and (blank := A.column_squares() == 0).any():
+        pull = A.rmatvec(np.random.default_rng(0).standard_normal(A.shape[0]))
+        for j in np.flatnonzero(blank & (pull != 0)):
+            raise SpecError("A", f"column {j} {_UNDERFLOW}")
+
+
 def design(
     data: Dataset, loss: Loss, weights: Array | None, intercept: bool, standardize: bool
 ) -> tuple[DataTerm, Operator, Coding]:
@@ -71,9 +81,15 @@ def design(
     assert data.b is not None
     A, rows = as_operator(data.A, "K"), None
     b = signs(data.b, data.classes) if loss.classifies else data.b
+    if b.any() and not b @ b > 1e-290:
+        raise SpecError("b", _UNDERFLOW)
     if weights is not None and not weights.all():
         rows = weights > 0
         A, b, weights = A.rows(np.flatnonzero(rows)), b[rows], weights[rows]
+        if loss.classifies and not np.ptp(b):
+            raise SpecError(
+                "weights", "are 0 on the whole of one class, but this loss tells two classes apart"
+            )
     A, means, scales = standardized(
         A, intercept, standardize, None if weights is None else weights / weights.sum()
     )
@@ -81,7 +97,7 @@ def design(
     A.share = 1.0
     level = float(np.median(b)) if intercept and loss.of_residual else 0.0
     term = DataTerm(loss, frozen(b - level), None if weights is None else frozen(weights))
-    return term, A, Coding(1.0 if scales is None else scales, means, level, rows, data.names)
+    return term, A, Coding(scales, means, level, rows, data.names)
 
 
 def best_intercept(term: DataTerm, image: Array) -> float:

@@ -22,6 +22,11 @@ from solvers.linalg.operators import Operator
 _DENSE_ENTRIES = 2e7  # the most in a stored basis of the flat directions' images
 _RANK = 1e-13  # a smaller singular value is rounding error
 _ORTHOGONAL = 1e-11
+_EXACT_FIT = 1e-14  # of b: what rounding leaves outside a space that holds it
+
+
+def _least_squares(B: LinearOperator, target: Array) -> Array:
+    return lsmr(B, target, atol=1e-10, btol=1e-10, maxiter=2_000)[0]
 
 
 class Certificate:
@@ -76,6 +81,16 @@ class Certificate:
         left, values, _ = svd(columns, full_matrices=False, overwrite_a=True)
         return left[:, values > _RANK]
 
+    def fits_exactly(self) -> bool:
+        """Whether b is the image of a flat direction."""
+        if self.flat is None:
+            return not self.term.b.any()
+        B, outside = self.flat_images, self.term.b
+        for _ in range(2):
+            inside = B.T @ outside if isinstance(B, np.ndarray) else _least_squares(B, outside)
+            outside = outside - B @ inside
+        return bool(np.abs(outside).sum() <= _EXACT_FIT * np.abs(self.term.b).sum())
+
     def _balanced(self, u: Array, room: Array) -> Array | None:
         """The nearest point to u that is orthogonal to the flat images, where an entry moves as its room allows."""
         B, root = self.flat_images, np.sqrt(room)
@@ -89,7 +104,7 @@ class Certificate:
                 wide = LinearOperator(
                     B.shape[::-1], lambda v: B.T @ (root * v), lambda c: root * (B @ c), dtype=float
                 )
-                u = u - root * lsmr(wide, excess, atol=1e-10, btol=1e-10, maxiter=2_000)[0]
+                u = u - root * _least_squares(wide, excess)
         return u if np.abs(B.T @ u).max() <= _ORTHOGONAL * np.linalg.norm(u) else None
 
     def dual_point(self, u: Array) -> Array:
@@ -111,6 +126,8 @@ class Certificate:
 
     def gap(self, g: Proximable, x: Array, image: Array, penalty: float, u: Array) -> float:
         u = self.dual_point(u)
+        if isinstance(self.flat, slice) and isinstance(self.flat_images, np.ndarray):
+            return self.term.gap(image, u)  # Aᵀu is rounding error, which a large x would only magnify
         s = -self.A.rmatvec(u)
         if (norm := g.dual_norm(s)) is not None:
             share = 1 / max(norm, 1.0)

@@ -1,10 +1,9 @@
 """An instance: minimize Σ wᵢ·loss(zᵢ, bᵢ) + γ·penalty(x), where z = Ax + intercept."""
 
-import copy
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import ClassVar
 
 import numpy as np
 
@@ -14,53 +13,29 @@ from solvers.core.forms import RegressionForm
 from solvers.core.named_functions import Penalty
 from solvers.core.oracles import Proximable
 from solvers.core.problem import Iterate, Solution
+from solvers.families.design import Coding
 from solvers.families.path import Penalized
 from solvers.families.regression.certificate import Certificate
 from solvers.functions.calculus import AllButLast, Weighted
 from solvers.linalg.operators import Operator
 
 _NEGLIGIBLE = 1e-6  # of the loss at 0: an optimum that may be 0 is measured against this
-
-
-@dataclass(frozen=True)
-class Coding:
-    """How the user's coefficients and rows relate to those of the instance."""
-
-    scales: Array | float = 1.0
-    means: Array | None = None
-    """What was taken from each column. If there are any, the last variable is the intercept."""
-    level: float = 0.0
-    """What was taken from b."""
-    rows: np.ndarray | None = None
-    """Which rows have a weight above 0, if some have not."""
-    names: tuple[str, ...] | None = None
-
-    def to_user(self, x: Array) -> dict[str, Array]:
-        if self.means is None:
-            return {"x": x * self.scales}
-        coefficients = x[:-1] * self.scales
-        return {"x": coefficients, "intercept": x[-1:] + (self.level - self.means @ coefficients)}
-
-    def from_user(self, x: Array, intercept: Array | float = 0.0) -> Array:
-        if self.means is None:
-            return x / self.scales
-        return np.append(x / self.scales, intercept - (self.level - self.means @ x))
+_ROUNDING = 2e-15  # of b: the loss of such residuals counts as a relative gap of 1e-6
+_SEPARABLE = (
+    "the classes can be separated, so without a penalty there is no minimizer: the loss falls towards 0 as the "
+    "coefficients grow, and their size is arbitrary"
+)
 
 
 class Regression(Penalized):
     kind: ClassVar[str] = "regression"
+    x0: Array
 
     def __init__(
         self, term: DataTerm, A: Operator, penalty: Penalty, gamma: float, x0: Array, coding: Coding
     ) -> None:
-        self.term, self.A, self.penalty, self.gamma, self.x0, self.coding = (
-            term,
-            A,
-            penalty,
-            gamma,
-            x0,
-            coding,
-        )
+        self.term, self.A, self.penalty, self.coding = term, A, penalty, coding
+        self.gamma, self.x0 = gamma, x0
         self.has_intercept = coding.means is not None
         self.work, self.nbytes = A.work, 2 * A.nbytes + 4 * term.b.nbytes
         self.certificate = Certificate(self.statement())
@@ -70,14 +45,16 @@ class Regression(Penalized):
         weighted = Weighted(self.penalty, self.gamma)
         return AllButLast(weighted) if self.has_intercept else weighted
 
-    def at(self, gamma: float, x0: Array | None = None) -> Self:
-        other = copy.copy(self)
-        other.gamma, other.x0 = float(gamma), self.x0 if x0 is None else x0
-        return other
-
     @cached_property
     def _loss_at_zero(self) -> float:
         return self.term.value(np.zeros_like(self.term.b))
+
+    @cached_property
+    def _least_objective(self) -> float:
+        """What a gap is relative to, if the objective is smaller still and the penalty is 0."""
+        if not self.term.loss.of_residual or self.certificate.fits_exactly():
+            return _NEGLIGIBLE * self._loss_at_zero
+        return 1e6 * self.term.value(self.term.b * (1 + _ROUNDING))
 
     def image(self, x: Array) -> Array:
         return self.A.matvec(x) if x.any() else np.zeros_like(self.term.b)
@@ -109,13 +86,15 @@ class Regression(Penalized):
         penalty = self.g.value(x)
         objective = relative_gap = self.term.value(image) + penalty
         if 0 < objective < math.inf:
-            relative_gap = min(
-                self.certificate.gap(self.g, x, image, penalty, self.slopes(point, image)) / objective, 1.0
-            )
-            if not penalty and objective < (negligible := _NEGLIGIBLE * self._loss_at_zero):
-                relative_gap = min(relative_gap, objective / negligible)
+            gap = min(self.certificate.gap(self.g, x, image, penalty, self.slopes(point, image)), objective)
+            tiny = not penalty and objective < _NEGLIGIBLE * self._loss_at_zero
+            relative_gap = gap / (max(objective, self._least_objective) if tiny else objective)
         nonzeros = np.count_nonzero(x if self.coding.means is None else x[:-1])
         return {"objective": objective, "relative_gap": relative_gap, "nonzeros": float(nonzeros)}
+
+    def remarks(self, metrics: Mapping[str, float]) -> tuple[str, ...]:
+        vanishes = self.term.loss.classifies and metrics["objective"] < _NEGLIGIBLE * self._loss_at_zero
+        return self.notes + (_SEPARABLE,) * (vanishes and isinstance(self.certificate.flat, slice))
 
     def solution(self, point: Iterate) -> Solution:
         arrays, rows = self.coding.to_user(point.x), self.coding.rows
@@ -137,3 +116,7 @@ class SparseRegression(Regression):
 
 class QuantileRegression(Regression):
     """The quantile loss with the ℓ1 norm, or without a penalty."""
+
+
+class PlainRegression(Regression):
+    """Any other loss without a penalty."""

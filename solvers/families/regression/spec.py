@@ -14,12 +14,17 @@ from solvers.core.named_functions import LOSSES, PENALTIES, Loss, Penalty
 from solvers.core.params import SpecError, as_name, choices
 from solvers.core.problem import Problem
 from solvers.core.registry import register
-from solvers.core.start import check_start, start_vector
+from solvers.core.start import start_vector
 from solvers.families.design import generate
 from solvers.families.lasso.spec import LassoSpec
 from solvers.families.path import Path
 from solvers.families.regression import building
-from solvers.families.regression.problem import QuantileRegression, Regression, SparseRegression
+from solvers.families.regression.problem import (
+    PlainRegression,
+    QuantileRegression,
+    Regression,
+    SparseRegression,
+)
 
 _TABLES = (LOSSES, PENALTIES)
 _TUNED: dict[tuple[str, str], type[Regression]] = {
@@ -134,14 +139,14 @@ class RegressionSpec(LassoSpec):
     def takes_classes(self) -> bool:
         return LOSSES[self.loss].classifies
 
-    def _check_shape(self, shape: DataShape) -> None:
+    def check_data(self, shape: DataShape) -> None:
+        taken = isinstance(self.weights, str) and self.weights not in shape.extras
+        super().check_data(replace(shape, columns=shape.columns - taken))
         if shape.classes:
             building.require_two(shape.classes, len(shape.classes))
-        taken = isinstance(self.weights, str) and self.weights not in shape.extras
         self._check_size(shape.rows, shape.columns - taken)
 
     def _check_size(self, m: int, n: int) -> None:
-        check_start(self.x0, n)
         self.penalty_function.check_columns(n)
         if isinstance(self.weights, list):
             building.check_weights(np.array(self.weights), m)
@@ -172,7 +177,11 @@ class RegressionSpec(LassoSpec):
         n = data.A.shape[1]
         penalty = self.penalty_function.bind(n, data.names)
         term, A, coding = building.design(data, self.loss_function, weights, self.intercept, self.standardize)
-        family = _TUNED.get((self.loss, self.penalty), Regression)
+        family = _TUNED.get(
+            (self.loss, self.penalty), PlainRegression if self.penalty == "none" else Regression
+        )
+        if self.penalty == "none":
+            building.check_columns(A)
         problem = family(term, A, penalty, 1.0, np.zeros(A.shape[1]), coding)
         null, critical = building.null_model(problem)
         gammas = (

@@ -36,8 +36,10 @@ def proves_unbounded(form: LinearlyConstrainedForm, d: Array) -> bool:
         return False
     if not g.weight and (far.prox(d, 0.0) != d).any():  # it leaves the domain
         return False
+    # A curvature of _ZERO still cancels a slope of about its square root.
+    margin = 1e-4 if f.diagonal()[d != 0].any() else MARGIN
     return bool(
-        f.c @ d + far.value(d) < -MARGIN * (np.abs(f.c) @ np.abs(d))
+        f.c @ d + far.value(d) < -margin * (np.abs(f.c) @ np.abs(d))
         and worst_ratio(form.A.matvec(d), magnitudes(form.A).of_rows(d)) <= _ZERO
         and worst_ratio(f.times(d), abs(f.matrix()) @ np.abs(d)) <= _ZERO
     )

@@ -170,8 +170,15 @@ class Sparse(Operator):
             offset = None if offset is None else offset * columns
         return self.derive(Sparse(sparse.csc_array((entries, old.indices, old.indptr), self.shape), offset))
 
-    def centred(self, means: Array) -> "Sparse":
-        return self.derive(Sparse(self.matrix, means if self.offset is None else self.offset + means))
+    def centred(self, means: Array) -> Operator:
+        """A constant column becomes exactly 0, as in a dense matrix."""
+        matrix, offset = self.matrix, means if self.offset is None else self.offset + means
+        kept = np.ones(self.shape[1])
+        for j in np.flatnonzero(np.diff(matrix.indptr) == self.shape[0]):
+            column = matrix.data[matrix.indptr[j] : matrix.indptr[j + 1]]
+            kept[j] = np.ptp(column) > 0 or abs(column[0] - offset[j]) > 1e-9 * abs(offset[j])
+        centred = self.derive(Sparse(matrix, offset))
+        return centred if kept.all() else centred.scaled(columns=kept)
 
     def uncentred(self) -> tuple[Operator, Array]:
         return super().uncentred() if self.offset is None else (self.derive(Sparse(self.matrix)), self.offset)

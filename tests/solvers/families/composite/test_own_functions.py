@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 from scipy.optimize import minimize
-from scipy.special import logsumexp, softmax
+from scipy.special import logsumexp, softmax, xlogy
 
 from solvers.core.params import SpecError
 from solvers.core.problem import Iterate
@@ -171,3 +171,54 @@ def test_a_refusal_names_what_is_missing():
         solve(LOG_SUM_EXP, "fista")
     with pytest.raises(SpecError, match="no vertex"):
         solve(LOG_SUM_EXP | BALL, {"method": "ial", "inner": "frank_wolfe"})
+
+
+TARGET = np.array([3.0, 0.5, -2.0, 0.0])
+NEAREST = {
+    "kind": "composite",
+    "objective": lambda x: np.sum((x - TARGET) ** 2) / 2,
+    "gradient": lambda x: x - TARGET,
+    "g": lambda x: np.abs(x).sum(),
+    "prox": lambda v, step: np.sign(v) * np.maximum(np.abs(v) - step, 0),
+    "x0": np.ones(4),
+}
+
+
+def test_a_gradient_or_a_prox_of_another_function_warns():
+    assert not solve(NEAREST).warnings
+    for changes, name in [
+        ({"gradient": lambda x: 2 * (x - TARGET)}, "`gradient`"),
+        ({"g": lambda x: 2 * np.abs(x).sum()}, "`prox`"),
+    ]:
+        assert solve(NEAREST | changes, "fista", {"max_iterations": 1}).warnings[0].startswith(name)
+
+
+def test_a_prox_may_divide_by_its_step():
+    def prox(v, step):
+        """Of the largest |x|, by Moreau's identity and the projection on the ℓ1 ball."""
+        sizes = np.sort(np.abs(u := v / step))[::-1]
+        levels = (np.cumsum(sizes) - 1) / np.arange(1, v.size + 1)
+        level = max(levels[sizes > levels][-1], 0)
+        return v - step * np.sign(u) * np.maximum(np.abs(u) - level, 0)
+
+    result = solve(NEAREST | {"g": lambda x: np.abs(x).max(), "prox": prox})
+    assert result.x == pytest.approx([2, 0.5, -2, 0], abs=1e-4) and not result.warnings
+
+
+@pytest.mark.parametrize("method", ["auto", "fista", "gippm", "relative_ppa"])
+def test_a_slope_may_be_infinite_on_the_edge_of_the_domain(method):
+    costs = np.array([0.0, 1.0, 3.0, 5.0])
+    entry = {
+        "kind": "composite",
+        "objective": lambda x: xlogy(x, x).sum() + costs @ x,
+        "gradient": lambda x: np.log(x) + 1 + costs,
+        "g": "simplex",
+        "x0": np.full(4, 0.25),
+    }
+    result = solve(entry, method, STOP)
+    assert result.stop_reason == "converged" and result.x == pytest.approx(softmax(-costs), abs=1e-4)
+
+
+def test_an_objective_that_also_returns_its_gradient_is_refused_by_name():
+    with pytest.raises(SpecError, match="objective: must return one real number"):
+        solve(NEAREST | {"objective": lambda x: (x @ x, 2 * x)})

@@ -100,3 +100,9 @@ def test_the_missing_extra_is_named(monkeypatch):
     monkeypatch.setattr(library.importlib.util, "find_spec", lambda name: None)
     with pytest.raises(SpecError, match=r"pip install '\.\[cutest\]'"):
         library.index.__wrapped__()
+
+
+def test_a_problem_may_have_no_groups():
+    """Its objective is ‖x‖²/2, and its 11 variables are at least 0, 1/11, …, 10/11."""
+    result = solve({"kind": "cutest", "name": "DEGDIAG"})
+    assert result.metrics["objective"] == pytest.approx(np.sum((np.arange(11) / 11) ** 2) / 2)

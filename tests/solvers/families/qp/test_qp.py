@@ -8,7 +8,10 @@ from scipy.optimize import linprog
 from solvers.core.data import Dataset, QuadraticProgram
 from solvers.core.params import SpecError
 from solvers.core.problem import Solution
-from solvers.core.registry import parse_problem
+from solvers.core.registry import parse_method, parse_problem
+from solvers.core.stop import Stop
+from solvers.families.qp.problem import Qp
+from solvers.run import driver
 from solvers.run.local import load_problem, solve
 
 NEWTON = {"method": "gialm", "inner": "newton"}
@@ -141,3 +144,30 @@ def test_arrays_stay_in_process_and_a_table_is_no_program():
         parse_problem({"kind": "qp", "c": [1]})
     with pytest.raises(SpecError, match="MPS"):
         solve({"kind": "qp", "dataset": Dataset(np.eye(2), np.ones(2))})
+
+
+def test_a_strictly_convex_program_with_nearly_dependent_columns_is_not_unbounded():
+    u, v, noise = np.random.default_rng(0).standard_normal((3, 40))
+    B = np.c_[u, u + 1e-6 * v]
+    entry = {"kind": "qp", "Q": B.T @ B, "c": -B.T @ (u + v + noise / 10)}
+    assert solve(entry, "auto", {"max_iterations": 100}).stop_reason != "unbounded"
+
+
+def test_a_maximum_reaches_its_target_from_below():
+    ends = [np.array(each) for each in ([-np.inf], [4.0], [0.0, 0.0], [3.0, 3.0])]
+    program = QuadraticProgram(
+        c=np.array([1.0, 2.0]),
+        **dict(zip(("row_lower", "row_upper", "lower", "upper"), ends, strict=True)),
+        Q=None,
+        constant=0.0,
+        maximize=True,
+    )
+    problem = Qp(np.ones((1, 2)), program)
+    stop = Stop(target=6.5, max_iterations=50).resolve(parse_problem({"kind": "qp", "m": 1, "n": 2}))
+    *_, outcome = driver.run(problem, parse_method({"method": "auto"}), stop)
+    assert 6.5 <= outcome.metrics["objective"] <= 7 + 1e-5
+
+
+def test_a_ragged_matrix_is_refused_by_name():
+    with pytest.raises(SpecError, match="Q: must be an array"):
+        solve({"kind": "qp", "Q": [[1, 0], [0]], "c": [1, 1]})
