@@ -28,19 +28,21 @@ _LISTEN_SECONDS = 0.05
 _NODES_SECONDS = 1.0
 _DEMAND_SECONDS = 5.0
 _OUTAGE_SECONDS = 0.5
+_CHORE_SHARE, _LONGEST_DELAY = 0.02, 0.25
 _LEAST_DEMAND_READ = 1000
 
 
 class _Every:
-    """A chore. If it raises, it is due again at once."""
+    """A chore. A costly one is put off a little, since it is cheaper in bulk. If it raises, it is due again at once."""
 
     def __init__(self, seconds: Callable[[], float], action: Callable[[], None]) -> None:
         self._seconds, self._action, self._due = seconds, action, 0.0
 
     def __call__(self) -> None:
-        if monotonic() >= self._due:
+        if (began := monotonic()) >= self._due:
             self._action()
-            self._due = monotonic() + self._seconds()
+            now = monotonic()
+            self._due = now + max(self._seconds(), min((now - began) / _CHORE_SHARE, _LONGEST_DELAY))
 
 
 class Scheduler:
@@ -84,7 +86,7 @@ class Scheduler:
             nodes()
             more = self._with_database(chores)
             if len(self._attempts) > self._capacity.cpus and not (more or self._in_process):
-                time.sleep(self._capacity.pace.gather)
+                time.sleep(self._capacity.pace.gathering(len(self._attempts) / max(self._capacity.cpus, 1)))
             for refusal in self._attempts.listen(0 if more else _LISTEN_SECONDS):
                 self._refuse(refusal)
             watch()

@@ -23,13 +23,17 @@ class Pace(NamedTuple):
     lead: float
     """A task is sent so long before a CPU is expected to be free for it, which covers a turn of the loop."""
 
+    def gathering(self, tasks_per_cpu: float) -> float:
+        """`gather`, or longer where each worker has many tasks in hand."""
+        return max(self.gather, min(0.002 * tasks_per_cpu, 0.03))
+
     @classmethod
     def of(cls, cpus: int) -> Self:
         size = min(cpus / _LARGE, 1.0)
         return cls(
             gather=max(0.005, 0.05 * size),
             save=max(0.05, 0.25 * size),
-            start=2 * size,
+            start=max(0.05, 2 * size),
             poll=max(0.1, 0.5 * size),
             report=max(0.25, 5 * size),
             checkpoint=20 * size,

@@ -101,7 +101,8 @@ class Progress:
             audit=ctx.audit.checks() if ctx.audit else [],
         )
         try:
-            tree = [encoder.encode(part) for part in (own, ctx.declared[0], ctx.rng)]
+            rng = vars(ctx).get("rng")  # most methods never make it
+            tree = [encoder.encode(part) for part in (own, ctx.declared[0], rng)]
         except Unsaveable as reason:
             ctx.warn(f"the run cannot be saved, and would start again if interrupted: {reason}")
             return None
