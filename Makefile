@@ -1,5 +1,7 @@
 # Each command creates its own environment under .venvs/, and needs only Python 3.11 or later and make.
 PYTHON ?= python3
+# The tests start hundreds of processes, and each would compile the project again.
+unexport PYTHONDONTWRITEBYTECODE
 
 EXTRAS_demo :=
 EXTRAS_test := [test]
@@ -7,7 +9,7 @@ EXTRAS_lint := [lint]
 EXTRAS_docs := [docs]
 EXTRAS_bench := [test,bench]
 
-.PHONY: test-quick demo test test-lowest lint docs bench bench-quick
+.PHONY: test-quick demo test test-system test-lowest lint docs bench bench-quick
 .PRECIOUS: .venvs/%/ready
 
 .venvs/%/ready: pyproject.toml constraints.txt
@@ -20,7 +22,10 @@ demo: .venvs/demo/ready
 	.venvs/demo/bin/inexact run examples/demo.toml --data-dir demo-data
 
 test: .venvs/test/ready
-	.venvs/test/bin/python -m pytest -n 2 --dist loadfile $(ARGS)
+	.venvs/test/bin/python -m pytest -n 2 --dist loadfile -m "not system" $(ARGS)
+
+test-system: .venvs/test/ready
+	.venvs/test/bin/python -m pytest -n 2 --dist loadfile -m system $(ARGS)
 
 # The mathematics against closed forms, peers and the released iterates, without the service or the long runs.
 QUICK := $(addprefix tests/solvers/,test_released.py test_hunt.py core formula functions inner linalg numerics \

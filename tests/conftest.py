@@ -8,9 +8,26 @@ import os
 
 import pytest
 
+SYSTEM = (
+    "inexact/test_notebook.py",
+    "inexact/test_own_code.py",
+    "inexact/test_package.py",
+    "inexact/test_cli.py::test_the_demo_runs",
+    "service/api/test_heavy.py",
+    "service/api/test_schemathesis.py",
+    "service/scheduler/test_cluster.py",
+    "service/scheduler/test_serve.py",
+    "service/web/",
+    "test_docs.py::test_examples_run",
+    "test_docs.py::test_the_tutorial",
+    "test_docs.py::test_the_site",
+)
+"""The tests that start whole services, clusters, browsers or notebooks. `make test-system` runs them."""
+
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "both_databases: run on SQLite and on PostgreSQL")
+    config.addinivalue_line("markers", "system: one of SYSTEM")
     for name in [name for name in os.environ if name.startswith("INEXACT_")]:
         del os.environ[name]  # a developer's own service must stay out of the tests' reach
 
@@ -19,6 +36,13 @@ def pytest_configure(config):
 def own_cache(tmp_path_factory):
     """Submitted code stays out of the developer's home."""
     os.environ["INEXACT_CODE_CACHE"] = str(tmp_path_factory.mktemp("code") / "cache")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.nodeid.removeprefix("tests/").startswith(SYSTEM):
+            item.add_marker("system")
 
 
 def pytest_generate_tests(metafunc):
