@@ -18,8 +18,10 @@ from benchmarks.harness import Row, progress
 from benchmarks.polling import polling, port_of
 from benchmarks.scale import CLIENTS, under_load
 from benchmarks.stored import serving, spec, store_finished
+from service.records import RunState
 from service.settings import Settings
 from service.store import Store, bulk, results, tables
+from service.store.transitions import move
 from tests.support.experiments import start, submit
 from tests.support.postgres import Postgres
 from tests.support.service import Service
@@ -51,6 +53,8 @@ def _long_trace(settings: Settings, rows: int) -> str:
         for batch in bulk.batches(chunks):
             with store.write() as db:
                 bulk.add(db, tables.trace_chunks, batch)
+        with store.write() as db:  # a scheduler would queue a running run again, without its trace
+            move(db, RunState.RUNNING, RunState.FAILED, tables.runs.c.id == run_id, error="ended")
     return f"/v1/runs/{run_id}/trace?format=csv"
 
 
@@ -65,13 +69,15 @@ def _downloads(service: Service, trace: str, small: str, sizes: Sizes) -> Row:
         polling(port_of(service), small, clients=4) as during_figures,
         ThreadPoolExecutor(sizes.figures) as pool,
     ):
+        one = {"problem": service.get(f"{small}/runs")["items"][0]["problem_label"]}
         paths = [f"{small}/plots/convergence.png"] * sizes.figures
-        list(pool.map(lambda path: service.http.get(path).raise_for_status(), paths))
+        list(pool.map(lambda path: service.http.get(path, params=one).raise_for_status(), paths))
     worst = max(during_trace), max(during_figures)
     return Row(
         f"status during a CSV trace of {sizes.trace_rows:,} rows, and during {sizes.figures} figures at once",
         "streamed; under 0.5 s throughout",
-        f"{worst[0]:.2f} and {worst[1]:.2f} s at worst; the trace began after {first:.1f} s and took {whole:.1f} s",
+        f"{worst[0]:.2f} and {worst[1]:.2f} s at worst; "
+        f"the trace of {lines - 1:,} rows began after {first:.1f} s and took {whole:.1f} s",
         max(worst) < 0.5 and lines == sizes.trace_rows + 1,
     )
 

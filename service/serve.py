@@ -20,6 +20,7 @@ from service.store import Store, cluster
 from solvers.core.registry import method_types
 
 _ENDING = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+_NICENESS = 10  # of the scheduler and its workers, so that runs which fill the CPUs do not hold up requests
 
 
 def serve(settings: Settings) -> None:
@@ -39,7 +40,7 @@ def serve(settings: Settings) -> None:
             listener = stack.enter_context(_listen(settings.host, settings.port))
             api = stack.enter_context(_Api(create_app(settings, shared=True), listener))
         if settings.role != "api":
-            stack.enter_context(supervised(settings))
+            stack.enter_context(supervised(settings, niceness=_NICENESS if api else 0))
         gc.freeze()  # or each full collection walks all the libraries, and holds up requests meanwhile
         doing = f"is serving at {api.url}" if api else "is scheduling"
         print(f"Inexact {doing}, with the database {settings.database}", flush=True)

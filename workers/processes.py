@@ -126,6 +126,12 @@ def session_members(leader: int) -> list[psutil.Process]:
     return members
 
 
+def lower_priority(leader: int, niceness: int) -> None:
+    """Of a whole session, since Linux may share the CPUs among sessions before it heeds a process's niceness."""
+    with suppress(OSError):
+        Path(f"/proc/{leader}/autogroup").write_text(str(niceness))
+
+
 def kill(processes: Iterable[psutil.Process]) -> None:
     for process in processes:
         with suppress(psutil.Error):

@@ -114,7 +114,7 @@ class StoreReader:
 
 
 @contextmanager
-def _without_collection() -> Iterator[None]:
+def without_collection() -> Iterator[None]:
     """Runs form no cycles, and looking for some again and again would take a third of the time."""
     collecting = gc.isenabled()
     gc.disable()
@@ -158,7 +158,7 @@ class Study:
 
     @classmethod
     def load(cls, store: Store, experiment_ids: Sequence[str]) -> Self:
-        with _without_collection(), store.read() as db:
+        with without_collection(), store.read() as db:
             sources = [experiments.get(db, each) for each in dict.fromkeys(experiment_ids)]
             members = [run for source in sources for run in summaries.of_experiment(db, source.id)]
             return cls(sources, members, StoreReader(store))

@@ -10,7 +10,7 @@ from service.analysis.layout import Comparison
 from service.analysis.options import Options, Selection
 from service.analysis.profiles import Profiles, profiles
 from service.analysis.report import ComparisonOptions, report
-from service.analysis.study import Cost, Study
+from service.analysis.study import Cost, Study, without_collection
 from service.api.deps import Id, StoreDep
 from service.api.downloads import also, download
 from service.api.heavy import heavy
@@ -46,6 +46,7 @@ class ProfilesAcross(ProfileOptions, Across):
     pass
 
 
+@without_collection()
 def _comparison(store: Store, experiment_ids: Sequence[str], options: ComparisonOptions) -> Response:
     found = report(Study.load(store, experiment_ids), options)
     if isinstance(found, Comparison):
@@ -54,6 +55,7 @@ def _comparison(store: Store, experiment_ids: Sequence[str], options: Comparison
     return download(found, media_type, f"{experiment_ids[0]}-comparison.{suffix}")
 
 
+@without_collection()
 def _profiles(store: Store, experiment_ids: Sequence[str], options: ProfileOptions) -> Profiles:
     study = options.of(Study.load(store, experiment_ids))
     return profiles(study, options.cost, options.tau)

@@ -11,7 +11,7 @@ from time import monotonic
 from typing import IO
 
 from service.settings import Settings, StartupError
-from workers.processes import end_session, python_path, remove_abandoned_scratch
+from workers.processes import end_session, lower_priority, python_path, remove_abandoned_scratch
 
 log = logging.getLogger(__name__)
 
@@ -35,11 +35,11 @@ def check_ray_address(settings: Settings) -> None:
 
 
 class Supervisor(Thread):
-    def __init__(self, settings: Settings, output: IO[str] | None) -> None:
+    def __init__(self, settings: Settings, output: IO[str] | None, niceness: int = 0) -> None:
         super().__init__(name="supervisor", daemon=True)
         self._environment = {**os.environ, **settings.environment(), "PYTHONPATH": python_path()}
         self._environment.pop("INEXACT_TOKEN", None)  # neither it nor Ray's workers have any use for it
-        self._output, self._folder = output, os.getcwd()
+        self._output, self._folder, self._niceness = output, os.getcwd(), niceness
         self.stop = Event()
         self.exits = self.pid = 0
         self.told: list[str] = []
@@ -77,6 +77,8 @@ class Supervisor(Thread):
         )
         assert child.stdin
         self.pid, sent = child.pid, 0
+        if self._niceness:
+            lower_priority(child.pid, self._niceness)
         while child.poll() is None and not self.stop.wait(0.02):
             for word in self.told[sent:]:
                 sent += 1
@@ -92,9 +94,9 @@ class Supervisor(Thread):
 
 
 @contextmanager
-def supervised(settings: Settings, output: IO[str] | None = None) -> Iterator[Supervisor]:
+def supervised(settings: Settings, output: IO[str] | None = None, niceness: int = 0) -> Iterator[Supervisor]:
     """Run a scheduler, which writes to `output` or else to this process's streams, for the block's duration."""
-    supervisor = Supervisor(settings, output)
+    supervisor = Supervisor(settings, output, niceness)
     supervisor.start()
     try:
         yield supervisor

@@ -42,8 +42,8 @@ def engine(url: URL) -> Engine:
         # Without prepared statements each query is planned for its values, as the queue's skewed states need.
         connect_args={"prepare_threshold": None, "client_encoding": "utf8"}
         | {name: value for name, value in defaults.items() if name not in url.query},
-        pool_size=8,
-        max_overflow=12,
+        pool_size=20,  # an overflow would be closed after use, and opening one costs as much as many queries
+        max_overflow=0,
         pool_pre_ping=True,
         hide_parameters=True,
     )

@@ -139,8 +139,9 @@ def _delete(turn: Turns, keys: list[str]) -> bool:
     large = False
     for key in keys:
         some = select(runs.c.pk).where(runs.c.experiment_id == key).order_by(runs.c.pk).limit(_STEP_RUNS)
-        while step := turn().scalars(some).all():
-            chosen = (runs.c.experiment_id == key) & (runs.c.pk <= step[-1])
+        after = -1  # or PostgreSQL walks over all the deleted rows again, at every step
+        while step := turn().scalars(some.where(runs.c.pk > after)).all():
+            chosen, after = (runs.c.experiment_id == key) & runs.c.pk.between(step[0], step[-1]), step[-1]
             large |= _thin(turn, runs, chosen) or len(step) == _STEP_RUNS
             turn().execute(delete(runs).where(chosen))
     for key in keys:
