@@ -25,8 +25,8 @@ from solvers.core.problem import Solution
 from solvers.run.local import load_problem
 
 GAP = 1e-6
-_REPEATS, _REPEAT_SECONDS = 15, 0.3
-_PATIENCE = 10  # times our own time, after which a peer is stopped
+_REPEATS, _REPEAT_SECONDS = 100, 0.3
+_PATIENCE = 25  # times our own time, after which a peer is stopped
 _LEAST_CAP = 0.1  # seconds
 _FIRST_CALL = 0.3  # seconds. A first call is slower than the best, so it gets these and twice its cap.
 

@@ -64,6 +64,8 @@ class Dataset:
     """The words of a target that is not numbers, in sorted order. b then holds their positions 0, 1, 2, …"""
     program: QuadraticProgram | None = None
     """The rest of a quadratic program whose constraints have the matrix A, which may have no rows."""
+    correlation: Array | None = field(default=None, init=False, repr=False, compare=False)
+    """Aᵀb, if checking A has given it. A changed copy does not inherit it."""
 
     @property
     def shape(self) -> DataShape:

@@ -51,11 +51,14 @@ class Dispatch(Generic[T]):
         return tuple(sorted(kind for kind in {*FAMILIES, *self.named_kinds()} if self.names(kind)))
 
     def _merged(self, keys: Iterable[Any]) -> dict[str, Any]:
-        entries, merged = list(self._table), dict[str, Any]()
-        for key in keys:
-            for entry in entries:
-                if entry[0] == key:
-                    merged.setdefault(entry[1], self._table[entry])
+        by_key: dict[Any, list[str]] = {key: [] for key in keys}
+        for key, name in self._table:
+            if key in by_key:
+                by_key[key].append(name)
+        merged: dict[str, Any] = {}
+        for key, names in by_key.items():
+            for name in names:
+                merged.setdefault(name, self._table[key, name])
         return merged
 
     def names(self, problem: ProblemSpec | str) -> list[str]:

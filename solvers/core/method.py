@@ -87,6 +87,8 @@ class Method(Params, ABC):
     def default_label(self, *shown: str) -> str:
         """The title, then the parameters that differ from their defaults, and those that are to be `shown`."""
         title, told = self.title()
+        if not shown and type(self).model_fields.keys() <= {"method", "label"}:
+            return title
         resolved, defaults = self.resolved(), self._defaults()
         names = {
             name

@@ -1,6 +1,5 @@
 """A regularization path: one problem at several values of γ, solved in one run."""
 
-import copy
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Self
 
@@ -23,8 +22,8 @@ class Penalized(Problem):
 
     def at(self, gamma: float, x0: Array | None = None) -> Self:
         """The same data at another γ, and perhaps from another start. It adds to the same count of work."""
-        other = copy.copy(self)
-        other.gamma, other.x0 = float(gamma), self.x0 if x0 is None else x0
+        other = object.__new__(type(self))
+        vars(other).update(vars(self), gamma=float(gamma), x0=self.x0 if x0 is None else x0)
         return other
 
     def witness(self, point: Iterate) -> Array | None:

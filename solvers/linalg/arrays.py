@@ -16,8 +16,11 @@ def frozen(values: Any, order: Literal["C", "F"] = "C") -> Array:
     return view
 
 
-def real_array(name: str, values: Any, dimensions: int) -> Array:
-    """A user's array as read-only float64, or a SpecError that says what is wrong with it."""
+def real_array(name: str, values: Any, dimensions: int, *, finite: bool = True) -> Array:
+    """A user's array as read-only float64, or a SpecError that says what is wrong with it.
+
+    Without `finite`, the caller sees to it that the entries are.
+    """
     try:
         array = np.asarray(values)
         if np.iscomplexobj(array):
@@ -34,7 +37,7 @@ def real_array(name: str, values: Any, dimensions: int) -> Array:
     array = frozen(array, "F" if array.flags.f_contiguous else "C")
     entries = array.ravel("K")
     # A sum of squares is the quickest pass, and is finite only if every entry is.
-    if not math.isfinite(np.vdot(entries, entries)) and not np.isfinite(array).all():
+    if finite and not math.isfinite(np.vdot(entries, entries)) and not np.isfinite(array).all():
         place = np.argwhere(~np.isfinite(array))[0].tolist()
         raise SpecError(name, f"has a NaN or an infinity at {place}")
     return array

@@ -1,4 +1,4 @@
-"""A target or a picture that a user holds in memory, read as the same data would be from a file."""
+"""The arrays that a user holds in memory, checked and read as the same data would be from a file."""
 
 from numbers import Real
 from typing import Any
@@ -8,6 +8,7 @@ import numpy as np
 from solvers.core.data import Array
 from solvers.core.params import SpecError
 from solvers.linalg.arrays import real_array
+from solvers.linalg.operators import Dense
 
 
 def target(values: Any) -> tuple[Array, tuple[str, ...] | None]:
@@ -24,6 +25,15 @@ def target(values: Any) -> tuple[Array, tuple[str, ...] | None]:
             raise SpecError("b", f"holds words, but entry {place} is {found} {each}")
     words, positions = np.unique(entries.ravel(), return_inverse=True)
     return real_array("b", positions, 1), tuple(map(str, words))
+
+
+def checked_correlation(A: Array, b: Array) -> Array:
+    """Aᵀb, which a Lasso needs anyway. The same pass over A finds a NaN or an infinity, unless BLAS skips its row."""
+    with np.errstate(all="ignore"):
+        correlation = Dense(A, "K").rmatvec(b)
+    if not (np.isfinite(correlation).all() and (A.flags.f_contiguous or b.all())):
+        real_array("A", A, 2)
+    return correlation
 
 
 def picture(values: Any) -> Array:

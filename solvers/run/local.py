@@ -12,7 +12,7 @@ from solvers.core.problem import Problem, ProblemSpec
 from solvers.core.registry import parse_method, parse_problem, problem_types
 from solvers.core.stop import Stop, StopReason
 from solvers.core.threads import libraries
-from solvers.linalg.operators import real_matrix
+from solvers.linalg.operators import real_array, real_matrix
 from solvers.run import driver, inputs
 from solvers.run.provenance import describe_blas, describe_process
 from solvers.run.trace import Chunk, TraceMode, join
@@ -82,12 +82,17 @@ def take_dataset(entry: dict[str, Any]) -> Dataset | None:
     if "b" not in entry:
         raise SpecError("b", "is required with A")
     given = entry.pop("A")
-    A, (b, classes) = real_matrix("A", given), inputs.target(entry.pop("b"))
+    dense = isinstance(given, np.ndarray)
+    A = real_array("A", given, 2, finite=False) if dense else real_matrix("A", given)
+    b, classes = inputs.target(entry.pop("b"))
     if A.shape[0] != b.size:
         raise SpecError("b", f"has {b.size} entries, but A has {A.shape[0]} rows")
     columns = getattr(given, "columns", None)  # a DataFrame's
     names = tuple(map(str, columns)) if isinstance(columns, Iterable) else None
-    return Dataset(A, b, names, classes=classes)
+    dataset = Dataset(A, b, names, classes=classes)
+    if dense:
+        object.__setattr__(dataset, "correlation", inputs.checked_correlation(A, b))
+    return dataset
 
 
 def parse_local(entry: Mapping[str, Any], *, stored: bool = False) -> tuple[ProblemSpec, Dataset | None]:

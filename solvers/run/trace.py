@@ -50,12 +50,15 @@ class Rows:
     def take(self) -> dict[str, Array]:
         rows, self._rows = self._rows, []
         names = dict.fromkeys(name for row in rows for name in row)
-        return {name: np.array([row.get(name, math.nan) for row in rows], dtype=np.float64) for name in names}
+        table = np.array([[row.get(name, math.nan) for row in rows] for name in names], dtype=np.float64)
+        return dict(zip(names, table, strict=True))
 
 
 def join(parts: Iterable[Mapping[str, Array]]) -> dict[str, Array]:
     """Concatenate chunks' columns, with NaN where a chunk lacks one."""
     filled = [part for part in parts if part]
+    if len(filled) == 1:
+        return dict(filled[0])
     names = dict.fromkeys(name for part in filled for name in part)
     return {
         name: np.concatenate(

@@ -107,6 +107,8 @@ class LassoSpec(MatrixSpec):
         x0 = start_vector(self.x0, A.shape[1])
         lasso = Lasso(A, b, self.gamma or 0.0, coding, None if x0 is None else coding.from_user(x0))
         lasso.kind = self.kind  # type: ignore[misc]
+        if dataset.correlation is not None and not (self.intercept or self.standardize):
+            lasso.correlation = dataset.correlation
         if self.gamma:
             return lasso
         critical = float(np.abs(lasso.correlation).max())

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from solvers.core.context import Context
 from solvers.core.data import Array
+from solvers.core.jit import kernel
 from solvers.linalg import narrow
 from solvers.linalg.arrays import frozen
 from solvers.linalg.gram import dense_gram, narrow_gram, sparse_gram
@@ -15,6 +16,7 @@ from solvers.linalg.operators.base import Index, Operator
 
 Order = Literal["C", "F", "K"]
 """By rows, by columns, or as the array already is."""
+_MANY = 2_000  # columns, from which it pays to skip those that x does not use
 
 
 class Dense(Operator):
@@ -128,6 +130,15 @@ def _squares(matrix: Array, weights: Array | None) -> Array:
     return np.einsum("i,ij,ij->j", weights, matrix, matrix)
 
 
+@kernel
+def _add_columns(starts: Any, places: Any, values: Array, x: Array, out: Array) -> None:
+    """Ax for compressed columns, of which those with a 0 in x are not read."""
+    for j in range(x.size):
+        if x[j] != 0:
+            for i in range(starts[j], starts[j + 1]):
+                out[places[i]] += values[i] * x[j]
+
+
 class Sparse(Operator):
     """Compressed columns, less `offset[j]` in every row of column j: centring that keeps them sparse."""
 
@@ -143,7 +154,11 @@ class Sparse(Operator):
         super().__init__(columns.shape)
 
     def _apply(self, x: Array) -> Array:
-        product = self.matrix @ x
+        if x.ndim == 1 and x.size >= _MANY and 8 * np.count_nonzero(x) < x.size:
+            matrix, product = self.matrix, np.zeros(self.shape[0])
+            _add_columns(matrix.indptr, matrix.indices, matrix.data, frozen(x), product)
+        else:
+            product = self.matrix @ x
         return product if self.offset is None else product - self.offset @ x
 
     def _apply_transpose(self, y: Array) -> Array:

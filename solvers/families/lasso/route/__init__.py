@@ -46,6 +46,9 @@ def lasso(problem: Lasso, ctx: Context) -> Iterator[Iterate]:
             yield from Rounds(best)
         if best.violation < _ROUNDING:
             return
+    except Halt:
+        yield Iterate(best.x)
+        raise
     except LinAlgError:
         ctx.warn("a factorization failed, so auto went on with semismooth Newton steps")
     yield from interleave(problem, ctx, (_newton(problem, ctx, best.x), 0), best=Iterate(best.x))

@@ -24,6 +24,7 @@ from solvers.linalg.operators import Dense
 _FALL = 0.3  # of the largest correlation: the next round's penalty
 _ROUGH = 0.1  # the violation to which a higher penalty's problem is solved
 _LOOK, _REPORT = 8, 512  # sweeps between two forecasts, and between two iterates
+_REPORT_PRODUCTS = 20
 _TALL = 4  # rows a column
 _PATIENCE = 4  # rounds without progress
 
@@ -37,6 +38,7 @@ class Rounds:
         self.pass_cost = best.A.matrix.size * (1 if isinstance(best.A, Dense) else SPARSE_LOSS)
         self.crowded = self.m / 2  # the support beyond which a lower penalty makes descent slower
         self.level = math.inf  # the penalty of the latest round
+        self.reported = best.A.work.count
         self.spent = 0.0  # on coordinate descent
         self.pace = math.inf  # by how much a sweep of the latest round lowered the violation's logarithm
         self.factorizing, self.compressible = False, _TALL * self.n <= self.m
@@ -92,7 +94,10 @@ class Rounds:
         fresh = descent.sweeps <= _LOOK  # the residual has had no time to drift
         point = best.offer(columns, descent.x, descent.r if fresh else None, trusted=True)
         self.hasty = descent.sweeps <= 4 and self.compressible and best.support.size > size + 0.8 * extra
-        yield point
+        # A point for a higher penalty cannot end the run, and judging it would take a pass over A.
+        if last or best.A.work.count > self.reported + _REPORT_PRODUCTS:
+            self.reported = best.A.work.count
+            yield point
 
     def _too_dear(self, descent: Descent, goal: float, alternative: float) -> bool:
         """Whether descent is expected to cost more than the alternative, or already has."""
