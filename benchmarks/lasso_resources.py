@@ -8,6 +8,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.harness import Entry, Row, measure, race, race_row
@@ -46,7 +47,7 @@ def _warm_up(entry: Entry) -> Entry:
         "m": 250,
         "n": 500,
         "s": None,
-        "gamma_ratio": 1e-3,
+        "gamma_ratio": None if "path" in entry else 1e-3,
         **({"density": 0.1} if "density" in entry else {}),
     }
 
@@ -59,6 +60,7 @@ def _memory(quick: bool) -> Row:
         [(1500, 1500)] if quick else [(2000, 2000), (2000, 2600), (2000, 3000), (2000, 4000), (20_000, 500)]
     )
     entries: list[Entry] = [{"kind": "lasso", "m": m, "n": n} for m, n in sizes]
+    entries.append({"kind": "lasso", "m": 1000, "n": 4000, "path": np.geomspace(1, 0.05, 30).tolist()})
     m, n = (5000, 50_000) if quick else (20_000, 200_000)
     entries.append({"kind": "lasso", "m": m, "n": n, "density": 20 / m, "gamma_ratio": 0.1})
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:

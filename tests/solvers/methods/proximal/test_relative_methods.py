@@ -94,7 +94,7 @@ def test_a_saddle_point_with_repeated_rows_solves_the_system(solver):
         (monotone("affine", G, B), "auto", "not monotone"),
         (monotone("affine", G[:, :2], B), "auto", "square"),
         (ROTATION | {"n": 3}, "auto", "even"),
-        (ROTATION | {"x0": [1]}, "auto", "has 1 entries"),
+        (ROTATION | {"x0": [1, 2, 3]}, "auto", "has 3 entries"),
         (ROTATION, "relative_ppa", "has none; use hybrid_projection"),
         (ROTATION, HYBRID | {"sigma": 1}, "sigma"),
         (LAD, {"method": "relative_ppa", "inner": "forward"}, "no such inner solver"),
