@@ -3,9 +3,11 @@
 import json
 import math
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import reduce
+from time import perf_counter
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -14,6 +16,8 @@ from numpy.lib.format import descr_to_dtype, dtype_to_descr
 from solvers.core.context import Context
 from solvers.core.iterate import Iterate
 from solvers.core.state import Encoder, State, Unsaveable, decode
+
+_KEEPING_SHARE = 0.002  # of the time, for checkpoints that may never be saved
 
 
 class UnusableState(ValueError):
@@ -41,14 +45,14 @@ class Checkpoint:
         """A checksum, a line of JSON, and the arrays as they lie in memory, since rounding depends on their order."""
         layouts = [(dtype_to_descr(a.dtype), a.shape, "F" if a.flags.fnc else "C") for a in self.arrays]
         line = json.dumps([self.iteration, self.recorded, self.tree, layouts]).encode()
-        body = b"".join([line, b"\n", *(array.tobytes("A") for array in self.arrays)])
-        return _checksum(body) + body
+        parts = [line + b"\n", *(array.ravel("A").view(np.uint8).data for array in self.arrays)]
+        return b"".join([_checksum(parts), *parts])
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
         """Raises UnusableState unless the bytes came from `to_bytes`. The arrays are read-only views of them."""
         with _blaming_state():
-            if data[:4] != _checksum(memoryview(data)[4:]):
+            if data[:4] != _checksum([memoryview(data)[4:]]):
                 raise ValueError("its checksum differs")
             offset, arrays = data.index(b"\n", 4) + 1, []
             iteration, recorded, tree, layouts = json.loads(data[4:offset])
@@ -59,8 +63,8 @@ class Checkpoint:
             return cls(int(iteration), int(recorded), tree, arrays)
 
 
-def _checksum(data: bytes | memoryview) -> bytes:
-    return zlib.crc32(data).to_bytes(4, "little")
+def _checksum(parts: Iterable[Any]) -> bytes:
+    return reduce(lambda total, part: zlib.crc32(part, total), parts, 0).to_bytes(4, "little")
 
 
 class Step(NamedTuple):
@@ -82,13 +86,20 @@ class Progress:
         self.seconds = self.cpu = self.wall = 0.0
         self.recorded, self.due = -1, 0
         """The last iteration in the trace, and the next that belongs there."""
-        self._resumed: Checkpoint | None = None
+        self.kept: Checkpoint | None = None
+        self._keep_at = 0.0
 
-    def checkpoint(self) -> Checkpoint | None:
-        """The method must stand at the `yield` of the last step."""
+    def keep(self, *, at_any_cost: bool) -> None:
+        """Renew `kept`, unless that was costly and done lately. The method must stand at the last step's `yield`."""
+        began = perf_counter()
+        if (at_any_cost or began >= self._keep_at) and not (
+            self.kept and self.kept.iteration == self.last.iteration
+        ):
+            self.kept = self._checkpoint() or self.kept
+            self._keep_at = began + (perf_counter() - began) / _KEEPING_SHARE
+
+    def _checkpoint(self) -> Checkpoint | None:
         ctx, encoder, (point, *counts) = self.ctx, Encoder(), self.last
-        if self._resumed and self._resumed.iteration == self.last.iteration:
-            return self._resumed
         if len(ctx.declared) != 1:
             return None
         own = State(
@@ -114,7 +125,7 @@ class Progress:
         ctx, (own_tree, method_tree, rng_tree) = self.ctx, checkpoint.tree
         arrays = [array.copy(order="K") for array in checkpoint.arrays]
         own = decode(own_tree, arrays, State())
-        self._resumed, self.recorded, self.due = checkpoint, checkpoint.recorded, own.due
+        self.kept, self.recorded, self.due = checkpoint, checkpoint.recorded, own.due
         self.last = Step(Iterate(*own.point), *own.counts)
         (self.seconds, self.cpu, self.wall), ctx.warnings = own.clocks, own.warnings
         ctx.work.count, ctx.inner_iterations = own.spent

@@ -54,27 +54,29 @@ def run(
     The outcome's warnings are those that arose while running; `Method.admit` gives the others.
 
     `save` is asked after each chunk, and a checkpoint follows if it says yes. One also precedes the outcome of
-    a run that could go on; if a limit cut an iteration short, it is of the last chunk. A method that declares
+    a run that could go on; if a limit cut an iteration short, it is of a recent chunk. A method that declares
     no state gives none.
     """
     state = _Run(problem, method, stop, seed, trace, audit)
     if resume:
         state.resume(resume)
-    outcome = checkpoint = None
+    outcome, saving = None, save is not None and method.resumable
     try:
         while outcome is None:
             try:
                 with np.errstate(all="ignore"), compiling_off_clock(state.ctx):
                     reason = state.timed_advance()
-                    if save and method.resumable and state.between_iterations:
-                        checkpoint = state.checkpoint()
+                    if saving and state.between_iterations:
+                        state.keep(at_any_cost=reason is not None)
                     outcome = None if reason is None else state.finish(reason)
             except Exception:
                 yield state.chunk()  # a failed run keeps its trace
                 raise
             yield state.chunk()
-            if save and checkpoint and (outcome.stop_reason in _RESUMABLE if outcome else save()):
-                yield checkpoint
+            if save and state.kept and (outcome.stop_reason in _RESUMABLE if outcome else save()):
+                if not outcome:
+                    state.keep(at_any_cost=True)
+                yield state.kept
     finally:
         if isinstance(state.iterates, Generator):
             state.iterates.close()  # a method gives back what it holds now, not when it is collected
