@@ -45,7 +45,7 @@ class Checkpoint:
         """A checksum, a line of JSON, and the arrays as they lie in memory, since rounding depends on their order."""
         layouts = [(dtype_to_descr(a.dtype), a.shape, "F" if a.flags.fnc else "C") for a in self.arrays]
         line = json.dumps([self.iteration, self.recorded, self.tree, layouts]).encode()
-        parts = [line + b"\n", *(array.ravel("A").view(np.uint8).data for array in self.arrays)]
+        parts: list[Any] = [line + b"\n", *(array.ravel("A").view(np.uint8).data for array in self.arrays)]
         return b"".join([_checksum(parts), *parts])
 
     @classmethod

@@ -83,7 +83,8 @@ class SmoothProblem(Problem):
         """One whose slope was tiny near the start, and is still more than a share of that."""
         if not (tiny := self.slopes < _TINY).any():
             return None
-        return next(iter(np.flatnonzero(tiny & (np.abs(self.f.gradient(x)) > share * self.slopes))), None)
+        flat = np.flatnonzero(tiny & (np.abs(self.f.gradient(x)) > share * self.slopes))
+        return int(flat[0]) if flat.size else None
 
     def _could_fall_further(self, x: Array, share: float) -> bool:
         """Whether f fell little, and the same move again could add a share of that. No variable's unit matters.
