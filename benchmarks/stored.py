@@ -33,12 +33,13 @@ def store_finished(settings: Settings, runs: int) -> str:
     """Store a finished experiment without running it. Returns its id."""
     real = [solve(_PROBLEM | {"n": _WIDTHS[0]}, solver, _STOP) for solver in _SOLVERS]
     counted = ("stop_reason", "iterations", "inner_iterations", "work", "metrics")
-    outcomes = [{"state": "finished", **{name: getattr(run, name) for name in counted}} for run in real]
+    ended = {"state": "finished", "attempts": 1, "provenance": real[0].provenance}
+    outcomes = [ended | {name: getattr(run, name) for name in counted} for run in real]
     rng, experiment_id = random.Random(0), experiments.new_id()
     with Store.open(settings) as store:
         plan = submission.plan(store, settings, spec(runs))
         rows = (
-            row | outcome | {"attempts": 1, "seconds": 1e-3 * rng.lognormvariate(0, 0.3)}
+            row | outcome | dict.fromkeys(("seconds", "cpu_seconds"), 1e-3 * rng.lognormvariate(0, 0.3))
             for row, outcome in zip(plan.rows(experiment_id), cycle(outcomes))
         )
         chunks = [results.chunk_row("", 1, 0, run.trace) for run in real]

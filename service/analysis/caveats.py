@@ -1,11 +1,15 @@
 """What a reader should know before trusting a comparison."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from pydantic_core import from_json
 
 from service.analysis.study import Study, ended, finished, held_out, outcome
+from service.grouping import numbering
 from service.records import RunState
-from service.store.summaries import RunSummary
+from service.store.summaries import Summaries
 
 _SETTINGS = {"cpu": "CPUs", "threads": "thread counts", "code_version": "versions of the code"}
 
@@ -16,40 +20,33 @@ def tally(names: Iterable[str]) -> str:
 
 
 def caveats(study: Study) -> Iterator[str]:
-    total = f"of {len(study.runs):,} runs"
-    done = list(filter(finished, study.runs))
+    runs, total = study.runs, f"of {len(study.runs):,} runs"
+    done = runs[runs.each(finished)]
     yield from _timings(done, total)
-    others = [run for run in study.runs if not finished(run)] if len(done) < len(study.runs) else []
-    if unfinished := tally(outcome(run) for run in others if not ended(run)):
+    if unfinished := tally(runs.each(outcome, object)[~runs.each(ended)]):
         yield f"Not finished, so counted as unsolved and left out of speed-ups and means: {unfinished} {total}."
-    if failed := [run for run in others if run.state is RunState.FAILED]:
+    if failed := runs[runs.each(lambda run: run.state is RunState.FAILED)]:
         cause = (failed[0].error or "no message").strip().partition("\n")[0][:200]
         yield f"Failed, and counted as unsolved: {len(failed):,} {total}. The first, {failed[0].id}: {cause}"
     yield from _gaps(study)
-    rules = {(stop["metric"], stop["tol"]) for stop in _distinct([run.stop for run in study.runs])}
-    if len(rules) > 1 and any(
-        len({(run.stop["metric"], run.stop["tol"]) for run in entrants.values()}) > 1
-        for entrants in study.instances.values()
-    ):
+    numbers = numbering()
+    rules = runs.each(lambda run: numbers[run.stop["metric"], run.stop["tol"]], int)
+    if (rules != rules[study.firsts][study.rows]).any():
         yield "Solvers stop on different metrics or tolerances, so 'solved' does not mean the same for all."
-    if violated := sum([run.audit.get("passed") is False for run in done if run.audit]):
+    if violated := sum(from_json(text).get("passed") is False for text in filter(None, done.column("audit"))):
         yield f"The audit found a violated inequality in {violated:,} {total}."
     yield from _versions(study)
 
 
-def _distinct(shared: Sequence[dict | None]) -> list[dict]:
-    """Each object once. Runs that were read together share their equal dictionaries."""
-    return [each for each in dict(zip(map(id, shared), shared, strict=True)).values() if each]
-
-
-def _timings(done: Sequence[RunSummary], total: str) -> Iterator[str]:
-    machines = _distinct([run.provenance for run in done])
+def _timings(done: Summaries, total: str) -> Iterator[str]:
+    shared = done.values("provenance")  # equal ones are one object
+    machines = list(filter(None, dict(zip(map(id, shared), shared, strict=True)).values()))
     for key, name in _SETTINGS.items():
         if len(found := {str(each[key]) for each in machines if key in each}) > 1:
             yield f"Timings come from different {name}: {'; '.join(sorted(found))}."
-    if reused := sum([run.reused_from is not None for run in done]):
+    if reused := np.count_nonzero(done.column("reused_from")):
         yield f"Reused, with the timings of earlier identical runs: {reused:,} {total}."
-    if disturbed := sum([run.disturbed for run in done]):
+    if disturbed := done.each(lambda run: run.disturbed).sum():
         yield (
             f"Paused or starved of CPU, so timed too long: {disturbed:,} {total}. Their times are left out "
             "wherever others remain, and their counts hold. Submit the spec again to time just these afresh."
@@ -65,12 +62,13 @@ def _gaps(study: Study) -> Iterator[str]:
             f"Problems skipped, which a profile counts as unsolved: {counts}. "
             "With common=true, only the instances that every solver ran are compared."
         )
-    if len(study.runs) == len(study.instances) * len(study.solvers):
+    if len(study.runs) == study.instance_count * len(study.solvers):
         return
     rivals = study.where(lambda run: not held_out(run))
     excused = Counter(each.problem for each in rivals.skipped if each.solver in rivals.solvers)
+    entered = np.bincount(rivals.rows)
     if any(
-        len(runs) + excused[problem] < len(rivals.solvers) for (problem, _), runs in rivals.instances.items()
+        entered[rows].min() + excused[name] < len(rivals.solvers) for name, rows in rivals.instances.items()
     ):
         yield "Not every solver ran on every instance, so their means over all problems are not comparable."
 

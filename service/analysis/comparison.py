@@ -2,8 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from itertools import chain, islice, repeat
-from operator import attrgetter
+from itertools import chain, repeat
 
 import numpy as np
 
@@ -14,13 +13,13 @@ from service.analysis.rates import MIN_POINTS, Rate, observed_rate
 from service.analysis.speedup import Speedup, speedup
 from service.analysis.statistics import Spread, shifted_geometric_mean, spread
 from service.analysis.study import COSTS, Cost, Study, finished, outcome, pick
+from service.grouping import Places
 from service.records import Record, Skipped
-from service.store.summaries import RunSummary
+from service.store.summaries import Summaries
 
 SECONDS_SHIFT = 1.0
 COUNT_SHIFT = 10.0
 MAX_RATES = 100
-_MEASURED = ("stop_reason", "seconds", "disturbed", "timings", "metrics", *COSTS[1:])
 _MAX_TRACE_ROWS = 2_000_000
 
 
@@ -93,7 +92,7 @@ def compare(
     elif len(study.solvers) > 1:
         baseline = study.solvers[0]
     shifts = {each: shift if each == "seconds" else COUNT_SHIFT for each in COSTS}
-    rates, warnings = _Rates(study), list(caveats(study))
+    measurements, warnings = _Measurements(study), list(caveats(study))
     matrix = Matrix(study)
     ranking = Ranking(matrix, cost)
 
@@ -109,11 +108,10 @@ def compare(
         }
 
     rows, outcomes = [], {solver: Counter[str]() for solver in study.solvers}
-    for problem, cells in study.cells.items():
-        instances = matrix.rows[problem]
+    for problem, instances in study.instances.items():
         standings = ranking.on(instances)
-        for solver, cell in cells.items():
-            measured = {"problem": problem, **_measured(cell, rates)}
+        for solver, places in study.places[problem].items():
+            measured = {"problem": problem, **measurements.at(places)}
             rows.append(Row.model_validate(judged(solver, instances, standings) | measured))
             outcomes[solver].update(rows[-1].outcomes)
     every = np.arange(matrix.shape[0])
@@ -127,7 +125,7 @@ def compare(
         )
         for solver, column in matrix.columns.items()
     ]
-    if rates.skipped:
+    if (rates := measurements.rates).skipped:
         warnings.append(
             f"Rates are fitted for the first {rates.fitted} rows; choose a problem to see its rates."
         )
@@ -150,37 +148,43 @@ class _Rates:
         self._study = study
         self._trace_rows = self.fitted = self.skipped = 0
 
-    def of(self, done: Sequence[RunSummary]) -> Rate | None:
-        run = sorted(done, key=lambda each: each.iterations or 0)[len(done) // 2]
-        if (run.iterations or 0) < MIN_POINTS:
+    def of(self, done: Summaries) -> Rate | None:
+        iterations = np.nan_to_num(done.column("iterations"))
+        median = int(iterations.argsort(kind="stable")[len(done) // 2])
+        if iterations[median] < MIN_POINTS:
             return None
         if self.fitted >= MAX_RATES or self._trace_rows >= _MAX_TRACE_ROWS:
             self.skipped += 1
             return None
-        trace = self._study.reader.trace(run)
+        trace = self._study.reader.trace(run := done[median])
         self.fitted += 1
         self._trace_rows += len(trace.get("iteration", ()))
         return observed_rate(run, trace)
 
 
-def _measured(cell: Sequence[RunSummary], rates: _Rates) -> dict[str, object]:
-    done = list(filter(finished, cell))
-    columns = zip(*map(attrgetter(*_MEASURED), done), strict=True) if done else repeat(())
-    reasons, seconds, disturbed, timings, metrics, *counts = islice(columns, len(_MEASURED))
-    outcomes = Counter(reasons) if len(done) == len(cell) else Counter(map(outcome, cell))
-    calm = [each for each, left_out in zip(seconds, disturbed, strict=True) if not left_out]
-    names = dict.fromkeys(chain.from_iterable(dict.fromkeys(map(tuple, metrics))))
-    return {
-        "outcomes": {str(name): times for name, times in outcomes.items()},
-        "seconds": spread(calm or seconds),
-        **dict(zip(COSTS[1:], map(spread, counts), strict=True)),
-        "repeats": min(map(len, timings)) if done and all(timings) else 1,
-        "timings": spread(timings[0] or ()) if len(done) == 1 else None,
-        "disturbed": len(done) - len(calm),
-        "metrics": {name: spread(list(map(dict.get, metrics, repeat(name)))) for name in names},
-        "stop_metric": cell[0].stop["metric"],
-        "rate": rates.of(done) if done else None,
-    }
+class _Measurements:
+    def __init__(self, study: Study) -> None:
+        self._runs, self.rates = study.runs, _Rates(study)
+        self._finished, self._outcomes = study.runs.each(finished), study.runs.each(outcome, object)
+        self._calm = study.runs.each(lambda run: finished(run) and not run.disturbed)
+
+    def at(self, places: Places) -> dict[str, object]:
+        """The fields of a row that these runs decide alone."""
+        runs = self._runs
+        done, calm = runs[places[self._finished[places]]], runs[places[self._calm[places]]]
+        timings, metrics = done.values("timings"), done.values("metrics")
+        names = dict.fromkeys(chain.from_iterable(metrics))
+        return {
+            "outcomes": Counter(self._outcomes[places].tolist()),
+            "seconds": spread((calm or done).column("seconds")),
+            **{cost: spread(done.column(cost)) for cost in COSTS[1:]},
+            "repeats": min(map(len, timings)) if done and all(timings) else 1,
+            "timings": spread(timings[0] or ()) if len(done) == 1 else None,
+            "disturbed": len(done) - len(calm),
+            "metrics": {name: spread(list(map(dict.get, metrics, repeat(name)))) for name in names},
+            "stop_metric": runs.samples[runs.kinds[places[0]]].stop["metric"],
+            "rate": self.rates.of(done) if done else None,
+        }
 
 
 def _means(matrix: Matrix, instances: Rows, cost: Cost, shift: float) -> list[float | None]:

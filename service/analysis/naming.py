@@ -3,19 +3,18 @@
 from collections import Counter
 from collections.abc import Sequence
 
+from service.grouping import groups
 from service.records import Experiment, Skipped
-from service.store.summaries import RunSummary
+from service.store.summaries import RunSummary, Summaries
 
 
-def names(
-    sources: Sequence[Experiment], members: Sequence[RunSummary]
-) -> tuple[list[str], list[str], list[Skipped]]:
-    """Each run's problem and solver, and the skipped pairs under the same names."""
+def names(sources: Sequence[Experiment], runs: Summaries) -> tuple[list[str], list[str], list[Skipped]]:
+    """The problem and solver of each kind of run, and the skipped pairs under the same names."""
+    members = runs.samples
     if len(sources) == 1:
-        labels = [run.solver["label"] for run in members]
-        return [run.problem_label for run in members], labels, sources[0].skipped
+        return [run.problem_label for run in members], [run.label for run in members], sources[0].skipped
     problems = _problem_names(members)
-    solvers = _solver_names(sources, members, problems)
+    solvers = _solver_names(sources, runs, problems)
     skipped = {}
     for source in (each for each in sources if each.skipped):
         own = [
@@ -53,25 +52,25 @@ def _problem_names(members: Sequence[RunSummary]) -> list[str]:
     return [named[run.experiment_id, run.problem_label] for run in members]
 
 
-def _solver_names(
-    sources: Sequence[Experiment], members: Sequence[RunSummary], problems: Sequence[str]
-) -> list[str]:
-    """Each run's solver label, with its experiment's name where experiments cannot share the label.
+def _solver_names(sources: Sequence[Experiment], runs: Summaries, problems: Sequence[str]) -> list[str]:
+    """Each kind's solver label, with its experiment's name where experiments cannot share the label.
 
     They can if it means the same parameters, source and stopping rule in all, and no instance is run twice.
     """
     by_label: dict[str, RunSummary] = {}
     by_cell: dict[tuple[str, str], RunSummary] = {}
-    by_instance: dict[tuple[str, str, int], RunSummary] = {}
-    clashing = set()
-    for run, problem in zip(members, problems, strict=True):
+    seeds: dict[tuple[str, str], set[int]] = {}
+    members, clashing = runs.samples, set()
+    for run, problem, places in zip(members, problems, groups(runs.kinds), strict=True):
+        own, taken = runs[places].values("seed"), seeds.setdefault((run.label, problem), set())
         label = run.label
         if (
             by_label.setdefault(label, run).solver != run.solver
             or _rule(by_cell.setdefault((label, problem), run)) != _rule(run)
-            or by_instance.setdefault((label, problem, run.seed), run).experiment_id != run.experiment_id
+            or not taken.isdisjoint(own)
         ):
             clashing.add(label)
+        taken.update(own)
     uses = Counter(source.name for source in sources)
     tags = {each.id: each.name if each.name and uses[each.name] == 1 else each.id for each in sources}
     return [

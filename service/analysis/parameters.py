@@ -54,7 +54,7 @@ def _varying(settings: Sequence[dict[str, Any]]) -> list[str]:
 def varied(study: Study) -> dict[str, tuple[list[str], dict[str, dict[str, Any]]]]:
     """By method or search, the parameters that vary, and the settings of its solvers that have results."""
     groups: dict[str, dict[str, dict[str, Any]]] = {}
-    samples = {name: run for name, run in zip(study.names, study.runs, strict=True) if finished(run)}
+    samples = {name: run for name, run in zip(study.names, study.runs.samples, strict=True) if finished(run)}
     for solver, run in samples.items():
         if not held_out(run):
             groups.setdefault(run.trial.search if run.trial else run.solver["method"], {})[solver] = _setting(

@@ -4,14 +4,16 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 from urllib.parse import urlencode
 
+import numpy as np
+
 from service.analysis.parameters import varied
 from service.analysis.profiles import MAX_TRACES
 from service.analysis.ranking import is_tuning, searched_cost
 from service.analysis.study import Cost, Study, finished, has_image, has_path, pick, solved
 from service.analysis.view import OBJECTIVE_GAP, STOP_METRIC, Format, View
 from service.errors import Invalid, NotFound
+from service.grouping import groups, numbering
 from service.records import Record
-from service.store.summaries import RunSummary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -52,25 +54,22 @@ class Plots(Record):
 
 
 def _columns(study: Study) -> list[str]:
-    """The trace columns, from one run of each family and method."""
-    samples: dict[tuple[str, str], RunSummary] = {}
-    for run in study.runs:
-        key = run.problem["kind"], run.solver["method"]
-        held = samples.get(key)
-        if held is not None and held.iterations and finished(held):
-            continue
-        if finished(run) or (run.attempts and held is None):
-            samples[key] = run
-    found = dict.fromkeys(
-        name for run in list(samples.values())[:_SAMPLED] for name in study.reader.trace(run)
+    """The trace columns, from the furthest run of each family and method."""
+    runs, pairs = study.runs, numbering()
+    done = runs.each(finished)
+    progress = np.sum(
+        [runs.each(lambda run: run.attempts > 0) | done, done, done & (runs.column("iterations") > 0)], 0
     )
+    alike = groups(runs.each(lambda run: pairs[run.problem["kind"], run.solver["method"]], int))
+    furthest = [int(places[progress[places].argmax()]) for places in alike if progress[places].any()]
+    found = dict.fromkeys(name for place in furthest[:_SAMPLED] for name in study.reader.trace(runs[place]))
     return list(found)
 
 
 def applicable(study: Study) -> Plots:
     columns = _columns(study)
     entries: list[tuple[str, str, dict[str, str]]] = []
-    if any(map(has_path, study.runs)):
+    if any(map(has_path, study.runs.samples)):
         entries.append(("path", "Coefficients along the regularization path", {}))
     swept = [names for names, _ in varied(study).values()]
     if swept and is_tuning(study):
@@ -85,16 +84,16 @@ def applicable(study: Study) -> Plots:
         ]
     if "requested_error" in columns:
         entries.append(("inner-tolerance", "Residual and inner tolerance", {}))
-    if any(run.inner_iterations for run in study.runs):
+    if (study.runs.column("inner_iterations") > 0).any():
         entries.append(("inner-iterations", "Cumulative inner iterations", {}))
-    if len(study.solvers) > 1 and len(study.instances) > 1 and any(map(finished, study.runs)):
-        test = {} if any(map(solved, study.runs)) or len(study.runs) > MAX_TRACES else {"tau": _TAU}
+    if len(study.solvers) > 1 and study.instance_count > 1 and any(map(finished, study.runs.samples)):
+        test = {} if any(map(solved, study.runs.samples)) or len(study.runs) > MAX_TRACES else {"tau": _TAU}
         entries += [
             ("performance-profile", "Performance profile by time", test),
             ("performance-profile", "Performance profile by work", {"x": "work", **test}),
             ("data-profile", "Data profile by work", {"x": "work", **test}),
         ]
-    if any(map(has_image, study.runs)):
+    if any(map(has_image, study.runs.samples)):
         entries.append(("images", "Original, blurred and restored pictures", {}))
     ids = [each.id for each in study.experiments]
     base, across = (f"/v1/experiments/{ids[0]}", {}) if len(ids) == 1 else ("/v1", {"experiment": ids})
@@ -104,7 +103,7 @@ def applicable(study: Study) -> Plots:
         items.append(Plot(name=name, title=title, query=query, url=url))
     parameters = list(dict.fromkeys(name for names in swept for name in names))
     return Plots(
-        items=items, columns=columns, problems=list(study.cells), solvers=study.solvers, parameters=parameters
+        items=items, columns=columns, problems=study.problems, solvers=study.solvers, parameters=parameters
     )
 
 
@@ -150,8 +149,8 @@ def _prepare(study: Study, name: str, view: View) -> "Drawing":
 def _shown(study: Study, view: View) -> Study:
     shown = view.of(study)
     if view.seed is not None:
-        seed = pick(str(view.seed), list(dict.fromkeys(str(run.seed) for run in shown.runs)), "seed")
-        shown = shown.where(lambda run: str(run.seed) == seed)
+        seed = pick(str(view.seed), list(map(str, dict.fromkeys(shown.runs.values("seed")))), "seed")
+        shown = shown.only(shown.runs.column("seed") == int(seed))
     if view.solver:
         order = [pick(name, study.solvers, "solver") for name in view.solver]
         shown.solvers.sort(key=order.index)
@@ -162,7 +161,8 @@ def _default_cost(study: Study, columns: Sequence[str]) -> Cost:
     """Work, since outer iterations hide what an inexact method trades; but time if a solver counts none."""
     if {"inner_iterations", "work"} & set(columns):
         return "iterations"
-    return "seconds" if any(run.iterations and run.work == 0 for run in study.runs) else "work"
+    uncounted = (study.runs.column("iterations") > 0) & (study.runs.column("work") == 0)
+    return "seconds" if uncounted.any() else "work"
 
 
 def _curve_columns(study: Study, name: str, view: View) -> Sequence[str]:

@@ -57,16 +57,17 @@ def profiles(study: Study, cost: Cost = "seconds", tau: float | None = None) -> 
         raise Invalid(
             f"needs every trace, so at most {MAX_TRACES:,} runs; choose problems or solvers", field="tau"
         )
-    if any(run.trial for run in study.runs) and not all(map(held_out, study.runs)):
+    if 0 < sum(map(held_out, study.runs.samples)) < len(study.runs.samples):
         study = study.where(lambda run: not held_out(run))
     matrix = Matrix(study)
     if tau is None:
         costs = np.where(matrix.solved, np.maximum(matrix.cost(cost), least(cost)), math.inf)
     else:
         costs = np.full(matrix.shape, math.inf)
-        for row, entrants in zip(costs, study.instances.values(), strict=True):
-            for solver, value in _costs_to_pass(study, entrants, cost, tau).items():
-                row[matrix.columns[solver]] = value
+        for problem, rows in study.instances.items():
+            for row, entrants in zip(rows, study.entrants(problem).values(), strict=True):
+                for solver, value in _costs_to_pass(study, entrants, cost, tau).items():
+                    costs[row, matrix.columns[solver]] = value
     kept = matrix.undisturbed(np.arange(len(costs)), cost)
     costs = costs[kept]
     best = costs.min(axis=1, keepdims=True, initial=math.inf)
@@ -121,11 +122,12 @@ def _merit(trace: Trace, metric: str) -> Array:
 
 def _dimensions(study: Study) -> Array:
     """The number of unknowns of each instance. It is 0 where no run has finished, and so is not needed."""
-    sizes = dict.fromkeys(study.cells, 0)
-    for problem, cells in study.cells.items():
-        if sample := next((run for cell in cells.values() for run in cell if finished(run)), None):
-            sizes[problem] = sample.problem.get("n") or _unknowns(study, sample)
-    return np.array([sizes[problem] for problem, _ in study.instances], dtype=float)
+    sizes, done = np.zeros(study.instance_count), study.runs.each(finished)
+    for problem, rows in study.instances.items():
+        places = np.concatenate(list(study.places[problem].values()))
+        if runs := study.runs[places[done[places]]]:
+            sizes[rows] = (sample := runs[0]).problem.get("n") or _unknowns(study, sample)
+    return sizes
 
 
 def _unknowns(study: Study, run: RunSummary) -> int:

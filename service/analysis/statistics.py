@@ -1,4 +1,4 @@
-"""Statistics of plain numbers. Most samples are a few seeds, for which NumPy's overhead would dominate."""
+"""Statistics of plain numbers."""
 
 import math
 from collections.abc import Sequence
@@ -8,7 +8,6 @@ import numpy as np
 
 from solvers.core.data import Array
 
-_FEW = 100
 CONFIDENCE = 0.95
 MIN_RATIOS = 3
 """Two ratios of counts, or of times from a coarse clock, agree by chance too often for any interval."""
@@ -36,13 +35,9 @@ def quantile(ordered: Sequence[float], level: float) -> float | None:
     return float(value) if math.isfinite(value) else None
 
 
-def spread(values: Sequence[float | None]) -> Spread | None:
-    """None stands for a value that is not finite. There is no spread of no values."""
-    if len(values) > _FEW:
-        array = np.array(values, float)
-        ordered = np.sort(np.where(np.isnan(array), math.inf, array)).tolist()
-    else:
-        ordered = sorted([math.inf if value is None else value for value in values])
+def spread(values: Sequence[float | None] | Array) -> Spread | None:
+    """None and NaN stand for a value that is not finite. There is no spread of no values."""
+    ordered = np.sort(np.fmin(np.array(values, float), math.inf)).tolist()
     if not ordered:
         return None
     if len(ordered) == 1:

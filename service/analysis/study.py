@@ -1,17 +1,20 @@
 """The runs of one or more experiments, arranged by problem, solver and instance."""
 
 import gc
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
-from itertools import compress, groupby
-from operator import attrgetter, itemgetter
+from functools import cached_property
 from typing import Literal, Protocol, Self
+
+import numpy as np
+from numpy.typing import NDArray
 
 from service.analysis import naming
 from service.errors import Invalid
+from service.grouping import Places, by_appearance, groups, numbered, numbering
 from service.records import Experiment, RunState, Skipped
 from service.store import Store, datasets, experiments, results, summaries
-from service.store.summaries import RunSummary
+from service.store.summaries import RunSummary, Summaries
 from solvers.core.data import Array
 from solvers.core.problem import Solution
 from solvers.core.stop import StopReason
@@ -24,12 +27,11 @@ LIMITS = tuple(reason for reason in StopReason if reason.startswith("max_"))
 INFEASIBILITY = ("kkt", "violation")
 """The metrics that mark a problem with constraints."""
 _SUCCESSES = (StopReason.CONVERGED, StopReason.TARGET)
-_FINISHED = RunState.FINISHED  # an enum's members are slow to look up
 _LISTED = 24
 
 
 def finished(run: RunSummary) -> bool:
-    return run.state is _FINISHED
+    return run.state is RunState.FINISHED
 
 
 def ended(run: RunSummary) -> bool:
@@ -126,54 +128,77 @@ def without_collection() -> Iterator[None]:
 
 
 class Study:
-    """`cells[problem][solver]` holds a run for each seed, and `instances[problem, seed]` one for each solver.
-
-    Names are unique, and in the order of submission.
-    """
+    """An instance is a problem with a seed. Names are unique, and in the order of submission."""
 
     def __init__(
         self,
         sources: Sequence[Experiment],
-        members: Sequence[RunSummary],
+        members: Summaries,
         reader: Reader,
         named: tuple[Sequence[str], Sequence[str], list[Skipped]] | None = None,
     ) -> None:
         self.experiments, self.runs, self.reader = sources, members, reader
         self._problems, self.names, self.skipped = named or naming.names(sources, members)
-        """Each run's problem and solver by name, and the pairs that have no runs."""
-        self.solvers = list(dict.fromkeys(self.names))
-        self.cells: dict[str, dict[str, list[RunSummary]]] = {}
-        self.instances: dict[tuple[str, int], dict[str, RunSummary]] = {}
-        self.rows: list[int] = []
-        """Each run's position among the instances."""
-        places: dict[tuple[str, int], int] = {}
-        keys = zip(self._problems, map(attrgetter("seed"), members), strict=True)
-        for key, group in groupby(zip(keys, self.names, members, strict=True), itemgetter(0)):
-            row, entrants = self.cells.setdefault(key[0], {}), self.instances.setdefault(key, {})
-            place = places.setdefault(key, len(places))
-            for _, solver, run in group:
-                row.setdefault(solver, []).append(run)
-                entrants[solver] = run
-                self.rows.append(place)
+        """The problem and solver of each kind of run by name, and the pairs that have no runs."""
+        self.problems, self.solvers = list(dict.fromkeys(self._problems)), list(dict.fromkeys(self.names))
+        problems = numbered(self._problems, numbering())[members.kinds]
+        seeds = by_appearance(members.column("seed"))[1]
+        self.firsts, self.rows = by_appearance(problems * len(members) + seeds)
+        """The position of each instance's first run, and the number of each run's instance."""
+        self.instance_count = self.firsts.size
+        self.instances = dict(zip(self.problems, groups(problems[self.firsts]), strict=True))
+        """The numbers of each problem's instances."""
 
     @classmethod
     def load(cls, store: Store, experiment_ids: Sequence[str]) -> Self:
         with without_collection(), store.read() as db:
             sources = [experiments.get(db, each) for each in dict.fromkeys(experiment_ids)]
-            members = [run for source in sources for run in summaries.of_experiment(db, source.id)]
+            members = summaries.of_experiments(db, [source.id for source in sources])
             return cls(sources, members, StoreReader(store))
+
+    @cached_property
+    def places(self) -> dict[str, dict[str, Places]]:
+        """By problem and solver, the positions of the runs, one for each seed."""
+        pairs, found = numbering(), {problem: dict[str, Places]() for problem in self.problems}
+        cells = numbered(zip(self._problems, self.names, strict=True), pairs)[self.runs.kinds]
+        for (problem, solver), places in zip(pairs, groups(cells), strict=True):
+            found[problem][solver] = places
+        return found
+
+    def cells(self, problem: str) -> dict[str, Summaries]:
+        """By solver, its runs on a problem."""
+        return {solver: self.runs[places] for solver, places in self.places[problem].items()}
+
+    def entrants(
+        self, problem: str, seeds: Collection[int] | None = None
+    ) -> dict[int, dict[str, RunSummary]]:
+        """By seed and solver, the runs on a problem."""
+        places = np.sort(np.concatenate(list(self.places[problem].values())))
+        if seeds is not None:
+            places = places[np.isin(self.runs[places].column("seed"), list(seeds))]
+        found: dict[int, dict[str, RunSummary]] = {}
+        for kind, run in zip(self.runs.kinds[places].tolist(), self.runs[places], strict=True):
+            found.setdefault(run.seed, {})[self.names[kind]] = run
+        return found
 
     def samples(self) -> dict[str, RunSummary]:
         """One run of each solver."""
-        return dict(zip(self.names, self.runs, strict=True))
+        return dict(zip(self.names, self.runs.samples, strict=True))
+
+    def entered(self, runs: NDArray[np.bool_]) -> NDArray[np.intp]:
+        """How many of the marked runs each instance has."""
+        return np.bincount(self.rows[runs], minlength=self.instance_count)
 
     def where(self, keep: Callable[[RunSummary], bool]) -> Self:
-        """Some of the runs, under the names that they have here."""
-        return self._only(list(map(keep, self.runs)), self.skipped)
+        """The runs of some kinds."""
+        return self.only(self.runs.each(keep))
 
-    def _only(self, kept: Sequence[bool], skipped: list[Skipped]) -> Self:
-        named = list(compress(self._problems, kept)), list(compress(self.names, kept)), skipped
-        return type(self)(self.experiments, list(compress(self.runs, kept)), self.reader, named)
+    def only(self, kept: NDArray[np.bool_], skipped: list[Skipped] | None = None) -> Self:
+        """The marked runs, under the names that they have here."""
+        kinds = list(dict.fromkeys(self.runs.kinds[kept].tolist()))
+        problems, names = ([each[kind] for kind in kinds] for each in (self._problems, self.names))
+        named = problems, names, self.skipped if skipped is None else skipped
+        return type(self)(self.experiments, self.runs[kept], self.reader, named)
 
     def narrowed(
         self, problems: Sequence[str] = (), solvers: Sequence[str] = (), common: bool = False
@@ -181,15 +206,19 @@ class Study:
         """The named problems and solvers; naming none keeps all. `common` keeps the instances that all ran."""
         if not (problems or solvers or common):
             return self
-        rows = {pick(name, list(self.cells), "problem") for name in problems} or set(self.cells)
+
+        def among(names: Sequence[str], chosen: set[str]) -> NDArray[np.bool_]:
+            return np.array([name in chosen for name in names], bool)[self.runs.kinds]
+
+        rows = {pick(name, self.problems, "problem") for name in problems} or set(self.problems)
         columns = {pick(name, self.solvers, "solver") for name in solvers} or set(self.solvers)
-        rivals = columns - {name for name, run in self.samples().items() if held_out(run)} or columns
-        whole = [not common or rivals <= entrants.keys() for entrants in self.instances.values()]
-        places = zip(self._problems, self.names, self.rows, strict=True)
+        kept = among(self._problems, rows) & among(self.names, columns)
+        if common:
+            rivals = columns - {name for name, run in self.samples().items() if held_out(run)} or columns
+            return self.only(kept & (self.entered(among(self.names, rivals)) == len(rivals))[self.rows], [])
         skipped = [
             each
             for each in self.skipped
             if (not problems or each.problem in rows) and (not solvers or each.solver in columns)
         ]
-        kept = [problem in rows and solver in columns and whole[row] for problem, solver, row in places]
-        return self._only(kept, [] if common else skipped)
+        return self.only(kept, skipped)

@@ -55,10 +55,10 @@ def reproduce(study: Study) -> Reproduction:
     warnings = [*_departures(study, preset), *caveats(study)]
     if (experiment.spec.get("repeats") or 1) == 1 and cases and any(claim.timed for claim in claims):
         warnings.append("Each run was timed once, so the timed claims take no account of how timings vary.")
-    if missing := len(study.instances) - len(cases):
+    if missing := study.instance_count - len(cases):
         warnings.insert(
             0,
-            f"Left out until every solver has finished on them: {missing} of {len(study.instances)} instances.",
+            f"Left out until every solver has finished on them: {missing} of {study.instance_count} instances.",
         )
     return Reproduction(
         experiment_id=experiment.id,
@@ -82,7 +82,7 @@ def _cases(study: Study, preset: Preset, scale: Scale) -> Iterator[Case]:
     solvers = {entry["label"] for entry in preset.settings["solvers"]}
     for part in preset.parts[scale]:
         label = part.problem["label"]
-        instances = {seed: runs for (problem, seed), runs in study.instances.items() if problem == label}
+        instances = study.entrants(label) if label in study.instances else {}
         for seed, runs in instances.items():
             if runs.keys() == solvers and all(map(finished, runs.values())):
                 name = f"{label}, seed {seed}" if len(instances) > 1 else label

@@ -115,8 +115,7 @@ def _holdout(study: Study, history: History) -> Holdout | None:
     if best is None:
         return None
     if default is not None:
-        ids = {run.id for run in best.runs + default.runs}
-        matrix = Matrix(study.where(lambda run: run.id in ids))
+        matrix = Matrix(study.where(lambda run: run.trial in (best.trial, default.trial)))
         ratio = speedup(
             matrix, np.arange(matrix.shape[0]), best.runs[0].label, default.runs[0].label, best.measure
         )

@@ -32,7 +32,7 @@ def advance(store: Store, experiment_id: str, write: Write | None = None) -> boo
     with store.read() as db:
         if not trials.any_waiting(db, experiment_id):
             return False
-        experiment, runs = experiments.get(db, experiment_id), summaries.of_experiment(db, experiment_id)
+        experiment, runs = experiments.get(db, experiment_id), summaries.of_experiments(db, [experiment_id])
     choices: list[dict[str, Any]] = []
     abandoned, state, why = list[str](), RunState.CANCELLED, _NO_WINNER
     try:

@@ -1,13 +1,17 @@
-"""What analysis reads of runs: few columns, a batch at a time, with repeated values decoded and held once."""
+"""What analysis reads of runs: few columns, a batch at a time, held as arrays."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import partial
+import operator
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import cache, cached_property, reduce
 from itertools import repeat
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self, overload
 
+import numpy as np
+from numpy.typing import NDArray
 from pydantic_core import from_json
-from sqlalchemy import Connection, Integer, Text, select, type_coerce
+from sqlalchemy import ColumnElement, Connection, Integer, Text, func, select, type_coerce
 
+from service.grouping import Places, by_appearance, numbered, numbering
 from service.records import RunState, Trial
 from service.store.columns import id_list
 from service.store.tables import runs
@@ -19,27 +23,29 @@ _BATCH = 2000
 class RunSummary(NamedTuple):
     """These fields of a `Run`. Runs share their dictionaries, which must not be changed."""
 
-    id: str
+    # Runs of one kind agree in these, but for the value of a target that comes from another run.
     experiment_id: str
-    state: RunState
-    attempts: int
-    seed: int
     problem: dict[str, Any]
     problem_label: str
-    solver: dict[str, Any]
-    stop: dict[str, Any]
-    trial: Trial | None
+    error: str | None
+    attempts: int
+    disturbed: bool
+    state: RunState
     stop_reason: StopReason | None
+    solver: dict[str, Any]
+    trial: Trial | None
+    stop: dict[str, Any]
+    # Each run has its own.
+    id: str
+    seed: int
     iterations: int | None
     inner_iterations: int | None
     work: int | None
     seconds: float | None
     cpu_seconds: float | None
     timings: list[float] | None
-    disturbed: bool
     metrics: dict[str, float | None]
     audit: dict[str, Any] | None
-    error: str | None
     provenance: dict[str, Any] | None
     reused_from: str | None
 
@@ -48,61 +54,126 @@ class RunSummary(NamedTuple):
         return self.solver["label"]
 
 
-class _Decoded(dict[str | None, Any]):
-    def __init__(self, decode: Callable[[str], Any]) -> None:
-        self[None], self._decode = None, decode
-
-    def __missing__(self, text: str) -> Any:
-        self[text] = value = self._decode(text)
-        return value
+OWN = RunSummary._fields[RunSummary._fields.index("id") :]
+JSON = ("timings", "metrics", "audit")
+"""Held as text until they are asked for."""
+_COUNTS = ("iterations", "inner_iterations", "work")
+_TYPES = {"seed": np.int64, **dict.fromkeys([*_COUNTS, "seconds", "cpu_seconds", "target"], np.float64)}
 
 
-_SHARED: dict[str, Callable[[str], Any]] = {
+class Summaries(Sequence[RunSummary]):
+    """Runs by columns. There may be very many, but of few kinds, so most questions are put to a sample of each."""
+
+    def __init__(self, shared: Sequence[tuple], own: Mapping[str, NDArray[Any]], places: Places) -> None:
+        """`own` has the columns `OWN`, `target`, and `kind`, which indexes `shared`. These runs are at `places`."""
+        self._shared, self._own, self._places = shared, own, places
+
+    @classmethod
+    def of(cls, shared: Sequence[tuple], batches: Sequence[Mapping[str, NDArray[Any]]]) -> Self:
+        batches = batches or [arrays(dict.fromkeys([*OWN, "target"], ())) | {"kind": np.empty(0, np.intp)}]
+        own = {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]}
+        return cls(shared, own, np.arange(own["kind"].size))
+
+    def __len__(self) -> int:
+        return self._places.size
+
+    @overload
+    def __getitem__(self, index: int) -> RunSummary: ...
+
+    @overload
+    def __getitem__(self, index: slice | NDArray[Any]) -> Self: ...
+
+    def __getitem__(self, index: int | slice | NDArray[Any]) -> RunSummary | Self:
+        """An array of positions, or a mask, selects as in NumPy."""
+        if isinstance(index, slice | np.ndarray):
+            return type(self)(self._shared, self._own, self._places[index])
+        return next(iter(self[np.array([index])]))
+
+    def __iter__(self) -> Iterator[RunSummary]:
+        for start in range(0, len(self), _BATCH):
+            batch = self[start : start + _BATCH]
+            for kind, target, *own in zip(*map(batch.values, ("kind", "target", *OWN)), strict=True):
+                *shared, stop = self._shared[kind]
+                yield RunSummary._make([*shared, stop if target is None else stop | {"target": target}, *own])
+
+    def column(self, name: str) -> NDArray[Any]:
+        """One of `OWN`, as it is held. A missing number is NaN."""
+        return self._own[name][self._places]
+
+    def values(self, name: str) -> list[Any]:
+        """One of `OWN`, as the runs have it."""
+        values = self.column(name).tolist()
+        if name in JSON and any(values):
+            return from_json(f"[{','.join([text or 'null' for text in values])}]")
+        if _TYPES.get(name) is np.float64:
+            number = int if name in _COUNTS else float
+            return [number(value) if value == value else None for value in values]
+        return values
+
+    @cached_property
+    def _sampled(self) -> tuple[list[RunSummary], Places]:
+        firsts, kinds = by_appearance(self.column("kind"))
+        return list(self[firsts]), kinds
+
+    @property
+    def samples(self) -> list[RunSummary]:
+        """The first run of each kind, in order."""
+        return self._sampled[0]
+
+    @property
+    def kinds(self) -> Places:
+        """Each run's index among the samples."""
+        return self._sampled[1]
+
+    def each(self, fact: Callable[[RunSummary], Any], dtype: type = bool) -> NDArray[Any]:
+        """For every run, a fact that follows from its kind."""
+        return np.array([fact(run) for run in self.samples], dtype)[self.kinds]
+
+
+def arrays(columns: Mapping[str, Sequence[Any]]) -> dict[str, NDArray[Any]]:
+    return {name: np.fromiter(each, _TYPES.get(name, object), len(each)) for name, each in columns.items()}
+
+
+_READERS: dict[str, Callable[[str], Any]] = {
     "state": RunState,
     "stop_reason": StopReason,
+    "solver": from_json,
     "trial": Trial.model_validate_json,
-    **dict.fromkeys(["problem_label", "error"], str),
-    **dict.fromkeys(["solver", "stop", "provenance"], from_json),
+    "stop": from_json,
 }
-_OWN_JSON = ("metrics", "timings", "audit")
-_READ = ["target", *(name for name in RunSummary._fields if name not in ("experiment_id", "problem"))]
-# As the database gives them, without the conversion of each value that their own types would make.
-_RAW = {**dict.fromkeys([*_SHARED, *_OWN_JSON], Text), "disturbed": Integer}
-_QUERY = select(*(type_coerce(runs.c[name], _RAW.get(name, runs.c[name].type)) for name in _READ))
+# One value is cheaper to fetch than five, none of which holds a line break.
+_PARTS: list[ColumnElement[str]] = [func.coalesce(type_coerce(runs.c[name], Text), "") for name in _READERS]
+_JOINED = reduce(lambda left, right: left + "\n" + right, _PARTS)
+_KIND = [runs.c.problem_label, runs.c.error, runs.c.attempts, type_coerce(runs.c.disturbed, Integer), _JOINED]
+_OWN = {
+    name: type_coerce(runs.c[name], Text) if name in (*JSON, "provenance") else runs.c[name]
+    for name in (*OWN, "target")
+}
+_QUERY = select(*_OWN.values(), *_KIND).order_by(runs.c.pk)
 _PROBLEMS = select(runs.c.problem_label, runs.c.problem).where(runs.c.id.in_(id_list("ids")))
-_new = partial(tuple.__new__, RunSummary)
 
 
-def of_experiment(db: Connection, experiment_id: str) -> list[RunSummary]:
-    """In the order of submission."""
-    found: list[RunSummary] = []
-    decoded = {name: _Decoded(decode) for name, decode in _SHARED.items()}
-    problems: dict[str, dict[str, Any]] = {}
-    query = _QUERY.where(runs.c.experiment_id == experiment_id).order_by(runs.c.pk)
-    with db.execute(query, execution_options={"yield_per": _BATCH}) as rows:
-        for batch in rows.partitions():
-            columns: dict[str, Any] = dict(zip(_READ, zip(*batch, strict=True), strict=True))
-            columns |= {name: list(map(decoded[name].__getitem__, columns[name])) for name in _SHARED}
-            columns |= {name: _parsed(columns[name]) for name in _OWN_JSON}
-            columns["stop"] = _with_targets(columns["stop"], columns["target"])
-            columns["disturbed"] = map(bool, columns["disturbed"])
-            columns["experiment_id"] = repeat(experiment_id)
-            _read_problems(db, dict(zip(columns["problem_label"], columns["id"], strict=True)), problems)
-            columns["problem"] = map(problems.__getitem__, columns["problem_label"])
-            found += map(_new, zip(*(columns[name] for name in RunSummary._fields), strict=False))
-    return found
-
-
-def _parsed(texts: Sequence[str | None]) -> Sequence[Any]:
-    return from_json(f"[{','.join([text or 'null' for text in texts])}]") if any(texts) else texts
-
-
-def _with_targets(stops: Iterable[dict[str, Any]], targets: Iterable[float | None]) -> list[dict[str, Any]]:
-    pairs = zip(stops, targets, strict=True)
-    return [stop if target is None else stop | {"target": target} for stop, target in pairs]
-
-
-def _read_problems(db: Connection, samples: Mapping[str, str], problems: dict[str, Any]) -> None:
-    """Given a run's id for each label, read the problems that are new. A problem may hold whole matrices."""
-    if ids := [run_id for label, run_id in samples.items() if label not in problems]:
-        problems.update({label: problem for label, problem in db.execute(_PROBLEMS, {"ids": ids})})  # noqa: C416
+def of_experiments(db: Connection, experiment_ids: Iterable[str]) -> Summaries:
+    """In the order of the experiments, and of submission."""
+    shared: list[tuple] = []
+    batches: list[dict[str, NDArray[Any]]] = []
+    read = {name: cache(reader) for name, reader in _READERS.items()}
+    machine = cache(lambda text: text and from_json(text))
+    for experiment_id in experiment_ids:
+        kinds, members = numbering(), dict[str, str]()
+        query = _QUERY.where(runs.c.experiment_id == experiment_id)
+        with db.execute(query, execution_options={"yield_per": _BATCH}) as rows:
+            for batch in rows.partitions():
+                columns = list(zip(*batch, strict=True))
+                own, kind = dict(zip(_OWN, columns, strict=False)), columns[len(_OWN) :]
+                own["provenance"] = tuple(map(machine, own["provenance"]))
+                keys = zip(*kind, map(operator.is_, own["target"], repeat(None)), strict=True)
+                batches.append(arrays(own) | {"kind": len(shared) + numbered(keys, kinds)})
+                members.update(zip(kind[0], own["id"], strict=True))
+        # A problem may hold whole matrices, so it is read from one of its runs.
+        problems = {row[0]: row[1] for row in db.execute(_PROBLEMS, {"ids": list(members.values())})}
+        for label, error, attempts, disturbed, joined, _ in kinds:
+            parts = zip(read.values(), joined.split("\n"), strict=True)
+            rest = [reader(text) if text else None for reader, text in parts]
+            shared.append((experiment_id, problems[label], label, error, attempts, bool(disturbed), *rest))
+    return Summaries.of(shared, batches)

@@ -1,12 +1,15 @@
 """Studies of made-up runs, whose statistics can be worked out by hand."""
 
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
+from pydantic_core import to_json
 
 from service.analysis.study import Study
 from service.records import Counts, Experiment, Run, RunState
+from service.store import summaries
 
 
 class Traces:
@@ -55,4 +58,16 @@ def study(*runs: Run, name: str | None = None, **fields: Any) -> Study:
         Experiment(id=each, name=name or f"name of {each}", created_at=moment, updated_at=moment, **shared)
         for each in dict.fromkeys(run.experiment_id for run in runs)
     ]
-    return Study(sources, runs, Traces())
+    return Study(sources, one_by_one(runs), Traces())
+
+
+def one_by_one(runs: Sequence[Run]) -> summaries.Summaries:
+    """Each run is a kind of its own."""
+    own = {name: [getattr(run, name) for run in runs] for name in summaries.OWN}
+    for name in summaries.JSON:
+        own[name] = [
+            None if each is None else to_json(each, inf_nan_mode="null").decode() for each in own[name]
+        ]
+    held = summaries.arrays(own | {"target": [None] * len(runs)}) | {"kind": np.arange(len(runs))}
+    shared = [name for name in summaries.RunSummary._fields if name not in own]
+    return summaries.Summaries.of([tuple(getattr(run, name) for name in shared) for run in runs], [held])

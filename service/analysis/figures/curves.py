@@ -98,8 +98,8 @@ def _load(study: Study, run: RunSummary, names: Sequence[str]) -> Trace:
 def _best_objectives(study: Study, problem: str, members: Sequence[RunSummary]) -> dict[int, float]:
     """By seed, the lowest final objective. Under constraints, that of a solved run is preferred."""
     best = {}
-    for seed in {run.seed for run in members}:
-        rivals = list(study.instances[problem, seed].values())
+    for seed, entrants in study.entrants(problem, {run.seed for run in members}).items():
+        rivals = list(entrants.values())
         constrained = any(name in run.metrics for run in rivals for name in INFEASIBILITY)
         trusted = [run for run in rivals if solved(run)] if constrained else []
         values = [value for run in trusted or rivals if (value := run.metrics.get("objective")) is not None]
@@ -148,9 +148,9 @@ def prepare(
     notes: list[str] = []
     solvers = first_of(study.solvers, MAX_SOLVERS, "solvers", notes)
     panels, sizes = [], set[int]()
-    for problem in first_of(list(study.cells), MAX_PANELS // len(columns), "problems", notes):
-        row = study.cells[problem]
-        if cells := {solver: row[solver][:MAX_SEEDS] for solver in solvers if solver in row}:
+    for problem in first_of(study.problems, MAX_PANELS // len(columns), "problems", notes):
+        row = study.cells(problem)
+        if cells := {solver: list(row[solver][:MAX_SEEDS]) for solver in solvers if solver in row}:
             panels += _curves(whole, problem, cells, trace_column(cost), columns)
             sizes |= {len(row[solver]) for solver in cells}
     if (seeds := max(sizes, default=0)) > 1:

@@ -27,8 +27,8 @@ def prepare(study: Study, styles: Styles) -> Drawing:
     restored = study.where(has_image)
     if not restored.runs:
         raise NotFound("the figure 'images' needs a finished run on a deblur problem")
-    entrants = next(iter(restored.instances.values()))
     first = restored.runs[0]
+    entrants = restored.entrants(restored.problems[0], [first.seed])[first.seed]
     spec = parse_problem(first.problem)
     problem = spec.build(
         first.seed, codec.decode(study.reader.dataset(spec.dataset_id)) if spec.dataset_id else None

@@ -52,8 +52,8 @@ def _chosen(study: Study, cost: Cost, view: View) -> list[tuple[Sweep, list[str]
 
 
 def _averaged(study: Study) -> list[str]:
-    counted = (runs for runs in study.instances.values() if not all(map(held_out, runs.values())))
-    return [f"Geometric means over {count:,} instances."] if (count := len(list(counted))) > 1 else []
+    count = np.count_nonzero(study.entered(~study.runs.each(held_out)))
+    return [f"Geometric means over {count:,} instances."] if count > 1 else []
 
 
 def _series(sweep: Sweep, name: str) -> dict[str, list[Point]]:

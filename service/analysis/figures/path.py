@@ -24,8 +24,9 @@ def prepare(study: Study, view: View) -> Drawing:
     if not paths.runs:
         raise NotFound("the figure 'path' needs a finished run on a problem with `path`")
     chosen = []
-    for problem, cells in paths.cells.items():
-        firsts = {solver: min(cell, key=lambda run: not solved(run)) for solver, cell in cells.items()}
+    for problem in paths.problems:
+        cells = paths.cells(problem).items()
+        firsts = {solver: min(cell.samples, key=lambda run: not solved(run)) for solver, cell in cells}
         ranked = sorted(firsts.items(), key=lambda item: not solved(item[1]))
         chosen += [(problem, *each) for each in ranked[: max(len(view.solver), 1)]]
     notes = [f"The {_NAMED} largest coefficients are named; those that stay zero are not drawn."]

@@ -222,9 +222,9 @@ def test_problems_are_told_apart_by_content():
     other = run("B", 0, 1, experiment="f", parameters={"n": 5})
     renamed = run("B", 0, 1, experiment="f", problem="Q", parameters={"name": "P"})
     listed_twice = run("A", 0, 1, problem="Q", parameters={"name": "P"}, stop={"tol": 0.1})
-    assert list(study(first, other).cells) == ["P", "P (2)"]
-    assert list(study(first, renamed).cells) == ["P"]
-    assert list(study(first, listed_twice).instances) == [("P", 0), ("Q", 0)]
+    assert study(first, other).problems == ["P", "P (2)"]
+    assert study(first, renamed).problems == ["P"]
+    assert study(first, listed_twice).problems == ["P", "Q"]
 
 
 def test_a_large_comparison_reads_few_traces_and_says_so():

@@ -21,7 +21,9 @@ def test_summaries_say_what_the_whole_runs_say(store):
     with store.write() as db:
         db.execute(update(tables.runs).where(tables.runs.c.id == f"{experiment.id}-2043").values(values))
     with store.read() as db:
-        whole, found = runs.of_experiments(db, [experiment.id]), summaries.of_experiment(db, experiment.id)
+        whole, found = runs.of_experiments(db, [experiment.id]), summaries.of_experiments(db, [experiment.id])
     assert len(found) == 2044
-    assert found == [tuple(getattr(run, name) for name in summaries.RunSummary._fields) for run in whole]
+    assert list(found) == [
+        tuple(getattr(run, name) for name in summaries.RunSummary._fields) for run in whole
+    ]
     assert found[0].solver is found[-2].solver
