@@ -2,93 +2,54 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from solvers.core.callables import as_array, attempt
-from solvers.core.context import Context, Work
+from solvers.core.context import Work
 from solvers.core.data import Array
-from solvers.core.oracles import Proximable, Smooth, Step
+from solvers.core.oracles import Proximable, Step
 from solvers.core.params import SpecError
-from solvers.numerics.differences import fourth_order_gradient, least_sizes
+from solvers.functions.objective import Function, Objective
 
 
-class _Given:
-    def __init__(self, shape: tuple[int, ...], work: Work) -> None:
-        self.shape, self.work = shape, work
-
-    def ask(self, name: str, call: Callable[[Array], Any], x: Array, *, number: bool = False) -> Any:
-        self.work.count += 1
-        result = as_array(call(x.reshape(self.shape).copy()))
-        fits = result.size == 1 if number or x.size == 1 else result.shape == self.shape
-        if result.dtype.kind not in "fiu" or not fits:
-            wanted = "one real number" if number else f"real numbers of x's shape {self.shape}"
-            raise SpecError(name, f"must return {wanted}, not {result.dtype} of shape {result.shape}")
-        return float(result.item()) if number else result.astype(np.float64).ravel()
+def _ask(
+    name: str, call: Callable[[Array], Any], x: Array, shape: tuple[int, ...], number: bool = False
+) -> Any:
+    result = as_array(call(x.reshape(shape).copy()))
+    fits = result.size == 1 if number or x.size == 1 else result.shape == shape
+    if result.dtype.kind not in "fiu" or not fits:
+        wanted = "one real number" if number else f"real numbers of x's shape {shape}"
+        raise SpecError(name, f"must return {wanted}, not {result.dtype} of shape {result.shape}")
+    return float(result.item()) if number else result.astype(np.float64).ravel()
 
 
-class GivenSmooth(_Given, Smooth):
-    """Outside its domain, or on overflow, it is NaN. Without a gradient it has one of fourth-order differences."""
-
-    def __init__(
-        self,
-        shape: tuple[int, ...],
-        work: Work,
-        value: Callable[[Array], Any],
-        gradient: Callable[[Array], Any] | None = None,
-        hessian: Callable[[Array], Array] | None = None,
-        lipschitz: float | None = None,
-    ) -> None:
-        super().__init__(shape, work)
-        self._value, self._gradient, self._hessian, self._lipschitz = value, gradient, hessian, lipschitz
-
-    def start_at(self, x0: Array) -> None:
-        """At the start nothing is excused, so whatever the callables raise reaches the user."""
-        with np.errstate(all="ignore"):
-            value = self.ask("objective", self._value, x0, number=True)
-            if not self._gradient:
-                self.sizes = least_sizes(self.value, x0)
-            gradient = self.ask("gradient", self._gradient, x0) if self._gradient else self.gradient(x0)
-        if not (math.isfinite(value) and np.isfinite(gradient).all()):
-            raise SpecError(
-                "x0", "the objective or its gradient is not finite at the start; give an x0 where they are"
-            )
-
-    def mismatch(self, x: Array) -> str | None:
-        """A warning if two central differences along one direction agree with each other, but not with the gradient."""
-        d = np.random.default_rng(0).standard_normal(x.size) * np.where(x == 0, 1.0, np.abs(x))
-        gradient, ends = self.gradient(x), [[self.value(x + t * d) for t in (-h, h)] for h in (1e-4, 1e-5)]
-        coarse, fine = np.diff(ends).ravel() / (2e-4, 2e-5)
-        noise = 100 * abs(coarse - fine) + 1e-9 * np.abs(ends).max()
-        if fine and abs(fine - gradient @ d) > 1e-2 * np.linalg.norm(gradient * d) + noise:
-            return "`gradient` disagrees with differences of the objective at the start, so the result may be wrong"
-        return None
-
-    def value(self, x: Array) -> float:
-        return float(self.ask("objective", lambda v: attempt(self._value, v), x, number=True))
-
-    def gradient(self, x: Array) -> Array:
-        if (given := self._gradient) is not None:
-            return self.ask("gradient", lambda v: attempt(given, v, self.shape), x)
-        slopes = fourth_order_gradient(self.value, x, self.sizes)
-        if np.isfinite(slopes).all():
-            return slopes
-        return fourth_order_gradient(
-            self.value, x, np.where(x == 0, self.sizes, 0.0)
-        )  # steps that keep each sign
-
-    def hessian(self, x: Array) -> Array | None:
-        if self._hessian is None:
-            return None
-        self.work.count += x.size
-        return self._hessian(x)
-
-    def lipschitz(self, ctx: Context, scales: Array | None = None) -> float | None:
-        return self._lipschitz and self._lipschitz * (1.0 if scales is None else float(scales.max()) ** 2)
+def given_smooth(
+    function: Function, shape: tuple[int, ...], x0: Array, lipschitz: float | None, work: Work
+) -> Objective:
+    """Outside its domain, or on overflow, it is NaN. At the start, whatever the callables raise reaches the user."""
+    value, gradient = function.value, function.gradient
+    checked = replace(
+        function,
+        value=partial(_ask, "objective", partial(attempt, value), shape=shape, number=True),
+        gradient=gradient and partial(_ask, "gradient", partial(attempt, gradient, shape=shape), shape=shape),
+    )
+    with np.errstate(all="ignore"):
+        first = _ask("objective", value, x0, shape, number=True)
+        f = Objective(checked, x0, lipschitz, work=work)
+        slopes = _ask("gradient", gradient, x0, shape) if gradient else f.gradient(x0)
+    work.count += 2 if gradient else 1
+    if not (math.isfinite(first) and np.isfinite(slopes).all()):
+        raise SpecError(
+            "x0", "the objective or its gradient is not finite at the start; give an x0 where they are"
+        )
+    return f
 
 
-class GivenProximable(_Given, Proximable):
+class GivenProximable(Proximable):
     def __init__(
         self,
         shape: tuple[int, ...],
@@ -96,12 +57,12 @@ class GivenProximable(_Given, Proximable):
         value: Callable[[Array], Any],
         prox: Callable[[Array, float], Any],
     ) -> None:
-        super().__init__(shape, work)
-        self._value, self._prox = value, prox
+        self.shape, self.work, self._value, self._prox = shape, work, value, prox
 
     def value(self, x: Array) -> float:
         """An indicator may refuse its own projection by a rounding error. It counts as 0 there."""
-        value = float(self.ask("g", self._value, x, number=True))
+        self.work.count += 1
+        value = float(_ask("g", self._value, x, self.shape, number=True))
         if value == math.inf and np.abs(self.prox(x, 1e-30) - x).max() <= 1e-12 * np.abs(x).max():
             return 0.0
         return value
@@ -118,4 +79,5 @@ class GivenProximable(_Given, Proximable):
     def prox(self, v: Array, step: Step) -> Array:
         if not np.isfinite(v).all():  # a trial step has overflowed, which is not the user's fault
             return np.full_like(v, math.nan)
-        return self.ask("prox", lambda point: self._prox(point, float(step)), v)
+        self.work.count += 1
+        return _ask("prox", lambda point: self._prox(point, float(step)), v, self.shape)

@@ -23,9 +23,10 @@ from solvers.families.matrix import MatrixSpec
 from solvers.formula import MAX_VARIABLES, Formula, FormulaText, outline
 from solvers.functions.box import Box
 from solvers.functions.confined import Confined, Enclosed
-from solvers.functions.given import GivenProximable, GivenSmooth
+from solvers.functions.given import GivenProximable, given_smooth
 from solvers.functions.l1_ball import L1Ball
 from solvers.functions.nuclear import Nuclear
+from solvers.functions.objective import Function
 from solvers.functions.quadratic import Quadratic
 from solvers.functions.simplex import Simplex
 from solvers.linalg.operators import as_operator
@@ -233,13 +234,13 @@ class CompositeSpec(MatrixSpec):
             quadratic = Quadratic.checked(data.hessian(arrays.get("Q", 0.0), n), c, ridge)
             return replace(quadratic, work=None if self.has_equations else work)
         if self.objective is None:
-            f = GivenSmooth(self.shape or (n,), work, self.value, self.gradient, None, self.lipschitz)
-        else:
-            formula = Formula(self.objective, n)
-            formula.differentiate()
-            f = GivenSmooth((n,), work, formula.value, formula.gradient, formula.hessian, self.lipschitz)
-        f.start_at(start)
-        return f
+            return given_smooth(
+                Function(self.value, self.gradient), self.shape or (n,), start, self.lipschitz, work
+            )
+        formula = Formula(self.objective, n)
+        formula.differentiate()
+        function = Function(formula.value, formula.gradient, formula.hessian)
+        return given_smooth(function, (n,), start, self.lipschitz, work)
 
     def _g(self, n: int, arrays: Mapping[str, Any], rows: int | None, work: Work) -> Confined:
         match self.g:

@@ -14,8 +14,8 @@ from solvers.core.domain import Domain
 from solvers.core.program import FAR, NonlinearProgram, VectorFunction
 from solvers.families.constrained.instance import Constrained
 from solvers.families.cutest.groups import Groups
-from solvers.families.smooth.objective import Function, Objective
 from solvers.families.smooth.problem import SmoothProblem
+from solvers.functions.objective import Function, Objective
 
 
 class Functions(VectorFunction):

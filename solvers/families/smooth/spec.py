@@ -13,11 +13,11 @@ from solvers.core.params import Positive, SpecError, as_name
 from solvers.core.problem import Local, ProblemSpec, brief
 from solvers.core.registry import register
 from solvers.core.traits import Traits
-from solvers.families.smooth.objective import Function, Objective, UserObjective
 from solvers.families.smooth.problem import SmoothProblem
 from solvers.families.smooth.standard import STANDARD, FunctionName
 from solvers.formula import MAX_VARIABLES as MAX_FORMULA_VARIABLES
 from solvers.formula import Formula, FormulaText, outline
+from solvers.functions.objective import Function, Objective, UserObjective
 
 MAX_VARIABLES = 1_000_000
 

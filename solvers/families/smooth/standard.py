@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from solvers.core.data import Array
 from solvers.core.jit import exact_kernel, kernel
-from solvers.families.smooth.objective import Function
+from solvers.functions.objective import Function
 
 FunctionName = Literal[
     "rosenbrock",

@@ -87,3 +87,10 @@ def test_difference_steps_follow_a_variables_units_and_not_merely_its_start():
     assert tiny_units.stop_reason == "converged" and tiny_units.x == pytest.approx([3e-6])
     near_zero = solve(smooth(lambda x: 1e6 + (x[0] - 3) ** 2, 1e-12), "auto", {"tol": 1e-3})
     assert near_zero.x == pytest.approx([3], abs=1e-3)
+
+
+@pytest.mark.parametrize(("factor", "warned"), [(1.0, False), (0.5, True), (-1.0, True)])
+def test_a_gradient_that_is_not_the_objectives_is_pointed_out(factor, warned):
+    entry = smooth(lambda x: x @ x + x[0], 1.0, 2.0, gradient=lambda x: 2 * x + [factor, 0.0])
+    result = solve(entry, "auto", {"max_iterations": 50})
+    assert any("`gradient` disagrees" in each for each in result.warnings) == warned

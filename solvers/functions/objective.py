@@ -39,8 +39,9 @@ class Objective(Smooth):
         x0: Array,
         lipschitz: float | None = None,
         hessian_lipschitz: float | None = None,
+        work: Work | None = None,
     ) -> None:
-        self.function, self.work = function, Work()
+        self.function, self.work = function, work or Work()
         self.known_lipschitz, self.hessian_lipschitz = lipschitz, hessian_lipschitz
         self.differenced, self.bandwidth = function.gradient is None, function.bandwidth
         self.exact_hessian = function.analytic or function.hessian is not None
@@ -64,12 +65,32 @@ class Objective(Smooth):
 
     def gradient(self, x: Array) -> Array:
         if self.function.gradient is None:
-            return fourth_order_gradient(self._counted, x, self._sizes)
+            return self._differences(x)
         self.work.count += 1.0
         return self.function.gradient(x)
 
+    def _differences(self, x: Array) -> Array:
+        slopes = fourth_order_gradient(self._counted, x, self._sizes)
+        if np.isfinite(slopes).all():
+            return slopes
+        return fourth_order_gradient(
+            self._counted, x, np.where(x == 0, self._sizes, 0.0)
+        )  # each sign is kept
+
+    def mismatch(self, x: Array) -> str | None:
+        """A warning if two central differences along one direction agree with each other, but not with the gradient."""
+        d = np.random.default_rng(0).standard_normal(x.size) * np.where(x == 0, 1.0, np.abs(x))
+        gradient, ends = self.gradient(x), [[self.value(x + t * d) for t in (-h, h)] for h in (1e-4, 1e-5)]
+        coarse, fine = np.diff(ends).ravel() / (2e-4, 2e-5)
+        noise = 100 * abs(coarse - fine) + 1e-9 * np.abs(ends).max()
+        if fine and abs(fine - gradient @ d) > 1e-2 * np.linalg.norm(gradient * d) + noise:
+            return "`gradient` disagrees with differences of the objective at the start, so the result may be wrong"
+        return None
+
     def lipschitz(self, ctx: Context, scales: Array | None = None) -> float | None:
-        return self.known_lipschitz
+        return self.known_lipschitz and self.known_lipschitz * (
+            1.0 if scales is None else float(scales.max()) ** 2
+        )
 
     def hessian(self, x: Array) -> Array | None:
         if self.function.hessian is None:
