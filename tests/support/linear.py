@@ -26,7 +26,7 @@ def quadratic_program(Q, c, A, b, lower, upper):
     """The optimal value by HiGHS's active set method."""
     highs, model = highspy.Highs(), highspy.HighsModel()
     highs.setOptionValue("output_flag", False)
-    lp, columns, triangle = model.lp_, sparse.csc_array(A), sparse.csc_array(np.tril(Q))
+    lp, columns, triangle = model.lp_, sparse.csc_array(A), sparse.csc_array(sparse.tril(Q))
     lp.num_row_, lp.num_col_ = A.shape
     lp.col_cost_, lp.row_lower_, lp.row_upper_ = c, b, b
     lp.col_lower_, lp.col_upper_ = np.full(len(c), lower, float), np.full(len(c), upper, float)

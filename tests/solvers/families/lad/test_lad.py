@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import sparse
-from scipy.optimize import linprog, lsq_linear
+from scipy.optimize import lsq_linear
 from scipy.sparse.linalg import aslinearoperator
 
 from solvers.core.context import Context
@@ -20,6 +20,7 @@ from solvers.families.lad.prox import LadProx
 from solvers.families.matrix import gaussian
 from solvers.linalg import cholesky
 from solvers.run.local import load_problem, solve
+from tests.support.linear import quadratic_program
 
 SOLVERS = {
     "auto": {"method": "auto"},
@@ -43,11 +44,11 @@ def lad(A, b, **fields):
 
 
 def optimum(A, b):
-    """By SciPy's HiGHS, on the primal linear program."""
+    """By HiGHS, on the primal linear program."""
     (m, n), eye = A.shape, sparse.eye_array(len(b))
-    bounds = [(None, None)] * n + [(0, None)] * (2 * m)
-    equations = sparse.hstack([sparse.csc_array(A), eye, -eye])
-    return linprog(np.r_[np.zeros(n), np.ones(2 * m)], A_eq=equations, b_eq=b, bounds=bounds).fun
+    equations, costs = sparse.hstack([sparse.csc_array(A), eye, -eye]), np.r_[np.zeros(n), np.ones(2 * m)]
+    lower = np.where(costs, 0, -np.inf)
+    return quadratic_program(sparse.csc_array((costs.size,) * 2), costs, equations, b, lower, np.inf)
 
 
 def certified(problem, solver, stop=LIMIT):
