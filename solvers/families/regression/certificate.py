@@ -70,7 +70,9 @@ class Certificate:
             )
         if m * (k := images.shape[1]) > _DENSE_ENTRIES:
             return images
-        if isinstance(flat, slice) and isinstance(self.A, Operator):
+        if not isinstance(flat, slice):
+            columns = np.array([self.A.matvec(direction) for direction in np.ascontiguousarray(basis.T)]).T
+        elif isinstance(self.A, Operator):
             columns = self.A.dense() * units
         else:
             columns = np.array([images.matvec(np.eye(1, k, j)[0]) for j in range(k)]).T
@@ -98,7 +100,9 @@ class Certificate:
             excess = B.T @ u
             if np.abs(excess).max(initial=0.0) <= 1e-3 * _ORTHOGONAL * np.linalg.norm(u):
                 return u
-            if isinstance(B, np.ndarray):
+            if isinstance(B, np.ndarray) and room.min() == room.max():
+                u = u - B @ excess
+            elif isinstance(B, np.ndarray):
                 u = u - room * (B @ np.linalg.lstsq(dense_gram(B, room), excess, rcond=1e-15)[0])
             else:
                 wide = LinearOperator(
