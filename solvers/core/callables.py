@@ -28,11 +28,13 @@ def as_array(result: Any) -> NDArray[Any]:
 def attempt(call: Callable[[Array], Any], x: Array, shape: tuple[int, ...] = ()) -> NDArray[Any]:
     """The result at a copy of x; NaN of this shape on overflow, or outside the callable's domain."""
     try:
-        return as_array(call(x.copy()))
+        result = as_array(call(x.copy()))
     except (ArithmeticError, ValueError) as error:
         if isinstance(error, ValueError) and not _DOMAIN_ERROR.match(str(error)):
             raise
         return np.full(shape, math.nan)
+    # Python's power of a negative number is complex.
+    return np.where(result.imag == 0, result.real, math.nan) if result.dtype.kind == "c" else result
 
 
 def guarded(name: str, call: Callable[[Array], Any], shape: tuple[int, ...]) -> Callable[[Array], Any]:
@@ -40,8 +42,6 @@ def guarded(name: str, call: Callable[[Array], Any], shape: tuple[int, ...]) -> 
 
     def checked(x: Array) -> Any:
         result = attempt(call, x, shape)
-        if result.dtype.kind == "c":  # Python's power of a negative number
-            result = np.where(result.imag == 0, result.real, math.nan)
         if result.dtype.kind not in "fiu" or result.size != math.prod(shape):
             wanted = f"real numbers of shape {shape}" if shape else "one real number"
             raise SpecError(name, f"must return {wanted}, not {result.dtype} of shape {result.shape}")

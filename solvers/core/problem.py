@@ -89,7 +89,7 @@ class Problem(ABC):
 
     def diagnose(self, point: Iterate, metrics: Mapping[str, float]) -> StopReason | None:
         """`infeasible`, `unbounded` or `diverged` where that is evident. Asked after each `evaluate`."""
-        return None
+        return StopReason.UNBOUNDED if metrics["objective"] == -math.inf else None
 
     def doubt(self, point: Iterate, tol: float) -> str | None:
         """Why this point may be no solution although it meets the tolerance. `auto` goes on; other runs warn."""

@@ -1,5 +1,6 @@
 """A nonlinear program: minimize f over a domain, subject to h = 0 and g ≤ 0."""
 
+import math
 from abc import ABC, abstractmethod
 
 import numpy as np
@@ -34,6 +35,10 @@ class VectorFunction(ABC):
     def values_at_rows(self, points: Array) -> Array:
         return np.array([self.values(x) for x in points])
 
+    def spans(self) -> Array | float:
+        """The least sizes of the variables, of which the steps of differences are a share."""
+        return 1.0
+
     def weighted_hessian(self, x: Array, weights: Array) -> Array | None:
         """Of the weighted sum of the functions, if there is a better way to it than by differences."""
         return None
@@ -65,12 +70,14 @@ class NonlinearProgram:
         self.smooth = functions.smooth and not domain.discrete
         probes = self.probes(x0)
         values = self.values(probes)
+        self.first_values = values[0]
         self.inequality = np.arange(values.shape[1] - 1) >= equalities
         self.slopes = self._tempered(_typical_slopes(probes, values))
         self.reach = min(float(np.ptp(probes, axis=0).max()), 1.0) or 1.0
         self.units = np.minimum(self.slopes * self.reach, 1.0)
         """What counts as 1 in each function: less than 1 for one that is small everywhere near the start."""
-        self.floor = -FAR * float(np.fmax(abs(values[0, 0]), self.slopes[0]))
+        enclosed = max(-domain.low.min(), domain.high.max()) < FAR
+        self.floor = -math.inf if enclosed else -FAR * float(np.fmax(abs(values[0, 0]), self.slopes[0]))
         self.variable_slopes, self.first_terms = np.ones(x0.size), np.abs(values[0])
         """The latter is the size of what each function adds up at the start."""
         if self.smooth:
@@ -148,13 +155,28 @@ class NonlinearProgram:
         """Whether f is beyond any plausible minimum, at a point that is as good as infinitely far."""
         return objective < self.floor and (np.abs(x).max() >= FAR or objective < 1e80 * self.floor)
 
-    def falls_without_bound(self, x: Array) -> bool:
-        """Whether x has escaped, and is feasible as far as rounding can tell."""
-        values = self.values(x)
-        if not self.escaped(x, values[0]):
-            return False
-        rounding = 1e-13 * np.abs(self.jacobian(x)[1:]) @ np.abs(x) + 1e-9 * self.units[1:]
+    def _holds(self, x: Array, values: Array) -> bool:
+        """Whether x is feasible as far as rounding can tell."""
+        rounding = 1e-13 * np.nan_to_num(np.abs(self.jacobian(x)[1:])) @ np.abs(x) + 1e-9 * self.units[1:]
         return bool((np.abs(self.shortfall(values)) <= rounding).all())
+
+    def falls_without_bound(self, x: Array) -> bool:
+        """Whether x is feasible and has escaped, and f is lower still far beyond it, the way that it came.
+
+        If that way leaves the feasible set, which may be curved, x must itself be as good as infinitely far.
+        """
+        values = self.values(x)
+        if not (self.escaped(x, values[0]) and self._holds(x, values)):
+            return False
+        move, longest = x - self.x0, float(np.abs(x - self.x0).max())
+        for ray in (move, np.where(np.abs(move) == longest, move, 0.0)):
+            beyond = self.domain.nearest(x + max(1e8, 2 * FAR / longest) * ray)
+            if not self._holds(beyond, there := self.values(beyond)):
+                if np.abs(x).max() >= FAR:
+                    return True
+            elif np.abs(beyond).max() >= FAR and not there[0] >= values[0]:
+                return True
+        return False
 
 
 def _typical_slopes(probes: Array, values: Array) -> Array:

@@ -1,5 +1,6 @@
 """A standard function, a formula or a user's callables as a `Smooth` oracle."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -9,7 +10,7 @@ from solvers.core.callables import Remembered
 from solvers.core.context import Context, Work
 from solvers.core.data import Array
 from solvers.core.oracles import Smooth
-from solvers.numerics.differences import fourth_order_gradient, least_sizes
+from solvers.numerics.differences import Sizes, fourth_order_gradient
 
 _COMPLEX_STEP = 1e-40
 
@@ -31,7 +32,10 @@ class Function:
 
 
 class Objective(Smooth):
-    """`work` counts evaluations: 1 for a value, a gradient or a product with the Hessian."""
+    """`work` counts evaluations: 1 for a value, a gradient or a product with the Hessian.
+
+    A value of −∞ is an overflow, or the logarithm of an underflow, and proves nothing. It counts as NaN.
+    """
 
     def __init__(
         self,
@@ -47,21 +51,21 @@ class Objective(Smooth):
         self.exact_hessian = function.analytic or function.hessian is not None
         self._along = function.along
         if self.differenced:
-            self._sizes = least_sizes(self._counted, x0)
+            self._sizes = Sizes(self._counted, x0)
 
     def value(self, x: Array) -> float:
         return self._counted(x)
 
     def _counted(self, x: Array) -> float:
         self.work.count += 1.0
-        return self.function.value(x)
+        return value if (value := self.function.value(x)) > -math.inf else math.nan
 
     def along(self, x: Array, d: Array, t: float) -> float:
         along = self._along
         if along is None:
             return self.value(x + t * d)
         self.work.count += 1.0
-        return along(x, d, t)
+        return value if (value := along(x, d, t)) > -math.inf else math.nan
 
     def gradient(self, x: Array) -> Array:
         if self.function.gradient is None:
@@ -70,11 +74,11 @@ class Objective(Smooth):
         return self.function.gradient(x)
 
     def _differences(self, x: Array) -> Array:
-        slopes = fourth_order_gradient(self._counted, x, self._sizes)
+        slopes = fourth_order_gradient(self._counted, x, sizes := self._sizes.at(x))
         if np.isfinite(slopes).all():
             return slopes
         return fourth_order_gradient(
-            self._counted, x, np.where(x == 0, self._sizes, 0.0)
+            self._counted, x, np.where(x == 0, sizes, np.abs(x))
         )  # each sign is kept
 
     def mismatch(self, x: Array) -> str | None:

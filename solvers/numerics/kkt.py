@@ -11,6 +11,8 @@ from solvers.core.program import NonlinearProgram
 nnls = deferred("scipy.optimize", "nnls")
 
 _MANY_BOUNDS = 200
+_NEARLY = 1e-3  # the error from which trial moves are worth their cost
+_GAIN = 1e-2  # what a relative gain in the objective counts as
 _TERMS = 1e-7  # the share of a constraint's terms that counts as 1, so that 1e-6 of it is their rounding
 
 
@@ -20,7 +22,7 @@ def _slope_units(program: NonlinearProgram, x: Array, objective: float, gradient
     relative = abs(objective) / np.where(extent > 0, extent, 1.0)
     least = np.minimum(program.variable_slopes, np.maximum(min(program.slopes[0], 1.0), relative))
     if program.functions.differenced:  # of which the differences' rounding is a millionth
-        least = np.maximum(least, 1e-4 * abs(objective) / np.maximum(extent, 1.0))
+        least = np.maximum(least, 1e-4 * abs(objective) / np.maximum(extent, program.functions.spans()))
     return np.maximum(np.abs(gradient), least)
 
 
@@ -32,6 +34,31 @@ def _constraint_units(program: NonlinearProgram, terms: Array) -> Array:
     units, first = program.units[1:], program.first_terms[1:]
     own = np.where(first > 0, 10 * np.fmax(first, terms), units)
     return np.fmax(np.clip(own, 1e-6 * units, units), _TERMS * terms)
+
+
+def _gain(
+    program: NonlinearProgram, x: Array, multipliers: Array, values: Array, jacobian: Array, negligible: float
+) -> float:
+    """The most by which a long move of one variable lowers the Lagrangian, by a parabola through a trial of it.
+
+    A slope can be small beside what it was at the start, or beside a multiplier's pull, and yet go on for long.
+    """
+    weights, domain = np.concatenate([[1.0], multipliers]), program.domain
+    gradient, terms = weights @ jacobian, np.abs(weights) @ np.abs(jacobian)
+    reach = np.maximum(np.abs(x), program.reach) / 2
+    moves = domain.nearest(x - np.sign(gradient) * reach) - x
+    rounding = (1e-8 if program.functions.differenced else 1e-12) * terms
+    predicted, most = (np.abs(gradient) - rounding) * np.abs(moves), 0.0
+    for j in np.argsort(-predicted):
+        if not predicted[j] > max(most, negligible):
+            break
+        bend = weights @ (program.values(x + moves * (np.arange(x.size) == j)) - values) + predicted[j]
+        if math.isfinite(bend):
+            most = max(
+                most,
+                predicted[j] - max(bend, 0.0) if 2 * bend < predicted[j] else predicted[j] ** 2 / (4 * bend),
+            )
+    return most
 
 
 def kkt_error(
@@ -53,8 +80,12 @@ def kkt_error(
     slack = np.maximum(-values[1:], 0.0) * np.maximum(1 / slack_units, multipliers / size)
     slackness = np.minimum(pull, slack)[program.inequality]
     # A shortfall is small in the constraint's units, and so is what the objective gains from it.
-    shortfall = program.shortfall(values) * np.maximum(1 / units, 1e-2 * np.abs(multipliers) / size)
+    shortfall = program.shortfall(values) * np.maximum(1 / units, _GAIN * np.abs(multipliers) / size)
     worst = float(np.abs(np.concatenate([stationarity, slackness, shortfall])).max())
+    if worst <= _NEARLY:
+        worst = max(
+            worst, _GAIN * _gain(program, x, multipliers, values, jacobian, worst * size / _GAIN) / size
+        )
     return math.inf if math.isnan(worst) and not np.isnan(values).any() else worst
 
 

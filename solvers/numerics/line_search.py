@@ -99,7 +99,7 @@ def wolfe(f: Smooth, ctx: Context, start: Point, d: Array, t: float) -> tuple[Po
             break
         ctx.tick()
         last = f.value(x)
-        if last < f.floor <= start.value or last == -math.inf:
+        if last < f.floor <= start.value:
             return Point(x, last, f.gradient(x)), t
         change, lowered = last - start.value, False
         if change <= max(ARMIJO * t * slope, noise):

@@ -171,7 +171,8 @@ class _Run(Progress):
         spent = self.problem.work.count
         metrics = {name: float(value) for name, value in self.problem.evaluate(step.point).items()}
         finite = math.isfinite(metrics["objective"]) and not math.isnan(metrics[self.metric])
-        reason = self.problem.diagnose(step.point, metrics) if finite else None
+        bottomless = metrics["objective"] == -math.inf
+        reason = self.problem.diagnose(step.point, metrics) if finite or bottomless else None
         if not self.problem.work.every_call:
             self.problem.work.count = spent
         if finite or self.judged is None:
@@ -183,7 +184,7 @@ class _Run(Progress):
             if self.best is None or not merit(metrics, self.metric) > merit(self.best[1], self.metric):
                 self.best = step, metrics
         if not finite:
-            return StopReason.UNBOUNDED if metrics["objective"] == -math.inf else StopReason.DIVERGED
+            return reason or StopReason.DIVERGED
         return reason or (
             self._success(step, metrics) if step.iteration or self.problem.judges_start else None
         )

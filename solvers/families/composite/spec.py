@@ -203,7 +203,7 @@ class CompositeSpec(MatrixSpec):
         arrays = {**(dataset.extras if dataset else {}), **{k: v for k, v in given.items() if v is not None}}
         squarest = max(rows for rows in range(1, math.isqrt(n) + 1) if n % rows == 0)
         rows = self.rows or (self.shape or [squarest])[0] if self.g == "nuclear" else None
-        g = self._g(n, arrays, rows, work := Work())
+        g = self._g(n, arrays, rows, work := Work(every_call=bool(self.value or self.prox)))
         if dataset is None and (
             self.m or (self.n and not self.has_objective and not {"Q", "c"} & set(arrays))
         ):
@@ -214,6 +214,7 @@ class CompositeSpec(MatrixSpec):
         assert equations.b is not None
         A, x0 = as_operator(equations.A), start_vector(self.x0 or [0.0], n)
         A.work, family = work, Composite if self.has_equations else Unconstrained
+        A.share = float(self.has_equations)  # 0 = 0 costs nothing
         f = self._f(n, arrays, work, start := g.prox(np.asarray(x0), 0.0))
         notes, calls = self._notes(f, g, start), work.count
         problem = family(A, equations.b, f, g, x0, equations.names, self.shape or (n,), rows)

@@ -14,7 +14,7 @@ from solvers.core.data import Array
 from solvers.core.domain import Domain
 from solvers.core.program import Enclosable, VectorFunction
 from solvers.formula import System
-from solvers.numerics.differences import least_sizes
+from solvers.numerics.differences import Sizes
 
 
 class Formulas(Enclosable):
@@ -64,16 +64,18 @@ class Callables(VectorFunction):
         self.sizes = [1, *(attempt(function, x0).size for _, function in functions[1:])]
         """The objective is one number; a constraint may be several."""
         self.functions = [guarded(*entry, (size,)) for entry, size in zip(functions, self.sizes, strict=True)]
-        sizes = least_sizes(lambda x: self._call(domain.nearest(x))[0], x0)
-        self.least_sizes = np.minimum(sizes, 10 * (domain.high - domain.low))
+        self.variable_sizes = Sizes(lambda x: self._call(domain.nearest(x))[0], x0, domain)
         self._values, self._jacobian = Remembered(self._call), Remembered(self._differences)
+
+    def spans(self) -> Array:
+        return np.maximum(10 * self.variable_sizes.least, 1.0)
 
     def _call(self, x: Array) -> Array:
         self.work.count += 1
         return np.concatenate([function(x) for function in self.functions])
 
     def _differences(self, x: Array) -> Array:
-        steps = 1e-5 * np.maximum(np.abs(x), self.least_sizes)
+        steps = 1e-5 * self.variable_sizes.at(x)
         return self.domain.differences(self._call, x, self.values(x), steps)
 
     def values(self, x: Array) -> Array:

@@ -75,7 +75,7 @@ class Constrained(Problem):
         ):
             return StopReason.UNBOUNDED
         if not program.smooth:
-            return None
+            return super().diagnose(point, metrics) if feasible else None
         gradient = program.jacobian(x)[0]  # one that has blown up marks the edge of where f is defined
         if not (steep := np.abs(gradient) > 1e12 * program.slopes[0]).any():
             return None

@@ -80,6 +80,9 @@ class ConstrainedSpec(ProblemSpec):
         parts = {name: part for name in _PARTS if isinstance(part := _listed(entry.get(name)), list | tuple)}
         entry |= {name: part for name, part in parts.items() if name != "objective"}
         if any(callable(item) for part in parts.values() for item in part):
+            for name, item in ((name, item) for name, part in parts.items() for item in part):
+                if not (callable(item) or isinstance(item, str)):
+                    raise SpecError(name, f"takes functions of x and formulas, not a {type(item).__name__}")
             entry = {name: value for name, value in entry.items() if name not in parts} | {"callables": parts}
         elif sum(len(t) for part in parts.values() for t in part if isinstance(t, str)) > 2 * MAX_LENGTH:
             raise SpecError(

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import LinearOperator
 
 from solvers.core.data import EPS, Array, Dataset, DataShape
@@ -20,16 +22,30 @@ from solvers.core.stop import StopReason
 from solvers.families.matrix import DatasetId
 from solvers.functions.nonnegative import Nonnegative
 from solvers.linalg.operators import Operator, as_operator, frozen
-from solvers.linalg.scaling import ruiz
+from solvers.linalg.scaling import ruiz, weak_combinations
 
 _LOST = 1e12  # the residual, relative to the start's, at which a run has diverged
 _CANCELLED = 1e3  # terms count towards a row's size up to this multiple of a right-hand side
 _SEPARATED = 1e-7  # of its terms: how far below 0 a ray must bring ⟨q, ray⟩
+_ROUNDING = 1e-12
 _CHECKED = 2_000  # the size up to which monotonicity of data is verified
 
 
 def affine_inclusion(M: Operator, q: Array, complementary: bool) -> InclusionForm:
     return InclusionForm(lambda x: M.matvec(x) + q, Nonnegative() if complementary else Zero())
+
+
+def _least_sides(sides: Array, links: Any) -> Array:
+    """A right-hand side that is 0, or mere rounding beside another that its row is linked to, becomes the least."""
+    largest: Any = sides.max()
+    if ((sides > 0) & (sides <= _ROUNDING * largest)).any():
+        blocks = connected_components(sparse.csr_array(links != 0), directed=False)[1]
+        np.maximum.at(largest := np.zeros(sides.size), blocks, sides)
+        largest = largest[blocks]
+    real = sides > _ROUNDING * largest
+    return (
+        np.where(real, sides, sides[real & (sides > _ROUNDING * sides.max())].min()) if real.any() else sides
+    )
 
 
 class Monotone(Problem):
@@ -44,6 +60,7 @@ class Monotone(Problem):
         self.M, self.q, self.complementary, self.x0 = as_operator(matrix), frozen(q), complementary, x0
         self.work, self.nbytes, self._sizes = self.M.work, 2 * self.M.nbytes, abs(self.M.matrix)
         self._scales = ruiz(self.M.matrix, symmetric=True)[0]
+        self._sides = _least_sides(np.abs(self._scales * self.q), self._sizes)
         at_start = self._residual(x0, self.M.matvec(x0) + q, self._scales)
         self._unit = self._residual(0 * x0, q, self._scales) or at_start or 1.0
         self._lost = _LOST * max(self.evaluate(self.start())["residual"], 1.0)
@@ -62,10 +79,9 @@ class Monotone(Problem):
 
     def _worst_row(self, x: Array, image: Array) -> float:
         """Each row against its own terms, so that a large one hides no other."""
-        sides, terms = np.abs(self._scales * self.q), self._scales * (self._sizes @ np.abs(x))
+        sides, terms = self._sides, self._scales * (self._sizes @ np.abs(x))
         if not sides.any():
             return 0.0
-        sides = np.maximum(sides, sides[sides > 1e-12 * sides.max()].min())
         sizes = sides + np.minimum(terms, _CANCELLED * sides) + 1e-8 * terms
         return float((np.abs(self._errors(x, image, self._scales)) / sizes).max())
 
@@ -77,6 +93,18 @@ class Monotone(Problem):
             "residual": max(self._residual(x, image, self._scales) / self._unit, self._worst_row(x, image)),
             "norm": float(np.linalg.norm(x)),
         }
+
+    @cached_property
+    def _weak(self) -> Array | None:
+        return None if self.complementary else weak_combinations(self.M, self._scales, self._scales)
+
+    def doubt(self, point: Iterate, tol: float) -> str | None:
+        if self._weak is None or not self.q.any():
+            return None
+        change = np.linalg.norm(self._weak @ (self.M.matrix @ point.x + self.q))
+        if change > 1e3 * tol * np.linalg.norm(point.x / self._scales):
+            return "the equations are nearly dependent, so x may be far from the solution; lower tol"
+        return None
 
     def disproves(self, ray: Array) -> bool:
         image, rounding = self.M.rmatvec(ray), 16 * EPS * math.sqrt(ray.size) * (np.abs(ray) @ self._sizes)

@@ -86,6 +86,8 @@ class _LocalSearch:
         # From a point of symmetry, the steps can end at a maximum or a saddle point.
         near = domain.around(x0, _NUDGE * program.reach).sample(ctx.rng, 1)[0]
         yield from self._sqp(near)
+        if self._start_was_better():
+            yield from self._sqp(x0)
         if self.best.error > self.tol:
             yield from self._multipliers(self.best.point.x)
         if self.best.error > self.tol:
@@ -95,6 +97,13 @@ class _LocalSearch:
                 yield from deque(self._sqp(start), maxlen=1)
         if self.best.error > self.tol and self.best.violation > FEASIBLE:
             yield from self._multipliers(feasible_point(program, ctx))
+
+    def _start_was_better(self) -> bool:
+        """Whether even so short a move from a feasible start has lost its basin."""
+        first, best = self.program.first_values, self.best.objective
+        return self.program.infeasibility(first) <= FEASIBLE and first[0] < best - 1e-5 * self.program.size(
+            first[0]
+        )
 
     def _judge(self, x: Array, multipliers: Array, values: Array, jacobian: Array) -> _Candidate:
         error = kkt_error(self.program, x, multipliers, values, jacobian)

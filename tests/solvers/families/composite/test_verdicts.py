@@ -115,3 +115,11 @@ def test_disguised_problems_get_their_optimum_or_no_verdict(method, seeds):
         if method == "auto" or result.stop_reason == "converged":
             assert result.stop_reason == "converged", seed
             assert result.metrics["objective"] == pytest.approx(optimum, rel=1e-5, abs=1e-5 * unit), seed
+
+
+@pytest.mark.parametrize("method", ["auto", "fista", "gippm"])
+def test_work_counts_every_call_of_a_users_function(method):
+    calls = []
+    entry = {"kind": "composite", "objective": lambda x: (calls.append(1), np.sum((x - 2) ** 4 + x**2))[1]}
+    result = solve(entry | {"x0": [0, 0, 0]}, method)
+    assert result.stop_reason == "converged" and result.work == len(calls)

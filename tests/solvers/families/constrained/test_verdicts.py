@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 
+from solvers.core.params import SpecError
 from solvers.core.problem import Iterate
 from solvers.run.local import load_problem, solve
 
@@ -89,3 +90,42 @@ def test_auto_cut_short_returns_the_kkt_point_that_it_has():
     whole = solve(entry)
     cut = solve(entry, "auto", {"max_work": whole.work // 2})
     assert cut.stop_reason == "converged" and cut.work < whole.work and cut.x == pytest.approx([2, 1])
+
+
+@pytest.mark.parametrize(
+    ("entry", "optimum"),
+    [
+        (
+            problem(
+                "-log(x[0]) - log(x[1])",
+                inequalities=["x[0] + x[1] - 1e9"],
+                bounds=[[1, None]] * 2,
+                x0=[1, 1],
+            ),
+            -2 * math.log(5e8),
+        ),
+        (problem("1e7*(x[0] - x[1]) + x[0]", inequalities=["x[1] - x[0]"], bounds=[[1, 10]] * 2), 1),
+        (problem("1e8*(x[0] - x[1]) + (x[0] + x[1] - 2)**2", equalities=["x[0] - x[1]"], x0=[4, 4]), 0),
+        (problem("-exp(x[0])", bounds=[[0, 300]], x0=[0]), -math.exp(300)),
+        (problem("1e-25*x[0]**2 - x[0]", x0=[0]), -2.5e24),
+        (problem("-exp(-((x[0] - 10010)/3)**2)", bounds=[[0, 2e4]], x0=[10009]), -1),
+        (
+            problem(lambda x: (x[0] / 1e10 - 3) ** 2 + (x[1] - 1) ** 2, inequalities=["x[1] - 5"], x0=[0, 0]),
+            0,
+        ),
+    ],
+    ids=["flattening", "cancelled", "cancelled and curved", "deep", "far", "narrow", "large units"],
+)
+def test_a_small_slope_or_a_deep_value_is_not_yet_a_verdict(entry, optimum):
+    result = solve(entry, "auto", LIMIT)
+    assert result.stop_reason == "converged"
+    assert result.metrics["objective"] == pytest.approx(optimum, rel=1e-6, abs=1e-6)
+
+
+def test_a_fall_that_overflows_long_before_x_is_far_is_unbounded():
+    assert solve(problem("-exp(x[0])", equalities=["x[1] - 1"], x0=[0, 0])).stop_reason == "unbounded"
+
+
+def test_a_constraint_in_scipys_form_is_refused_by_name():
+    with pytest.raises(SpecError, match="inequalities: takes functions of x and formulas, not a dict"):
+        solve(problem(lambda x: x @ x, inequalities=[{"type": "ineq", "fun": sum}], x0=[0, 0]))

@@ -41,3 +41,14 @@ def test_a_contradiction_beside_a_large_row_comes_with_its_ray(matrix, method, o
 def test_a_small_row_is_solved_beside_a_large_one():
     result = solve({"kind": "monotone", "A": [[1, 0], [0, 1]], "b": [1e8, 1], "x0": [1e8, 0]}, "gippm")
     assert result.stop_reason == "converged" and result.x[1] == pytest.approx(1, abs=1e-5)
+
+
+def test_a_huge_right_hand_side_hides_no_contradiction_among_other_rows():
+    entry = {"kind": "monotone", "A": [[1, 0, 0], [0, 1, 1], [0, 1, 1]], "b": [1e13, 1, 2]}
+    assert solve(entry).stop_reason == "infeasible"
+
+
+def test_auto_goes_on_where_nearly_dependent_rows_leave_x_far_off():
+    entry = {"kind": "monotone", "A": [[1, 1], [1, 1 + 1e-7]], "b": [1, 1 + 3e-7]}
+    assert solve(entry).x == pytest.approx([-2, 3], rel=1e-2)
+    assert "nearly dependent" in solve(entry, "hybrid_projection", {"tol": 1e-6}).warnings[0]

@@ -94,3 +94,29 @@ def test_a_gradient_that_is_not_the_objectives_is_pointed_out(factor, warned):
     entry = smooth(lambda x: x @ x + x[0], 1.0, 2.0, gradient=lambda x: 2 * x + [factor, 0.0])
     result = solve(entry, "auto", {"max_iterations": 50})
     assert any("`gradient` disagrees" in each for each in result.warnings) == warned
+
+
+@pytest.mark.parametrize("method", ["auto", "gd"])
+@pytest.mark.parametrize("kind", ["smooth", "composite"])
+def test_an_overflow_to_minus_infinity_is_not_unboundedness(kind, method):
+    entry = smooth("1e-4*x[0]**2 - log(1 + exp(x[0]))", 0)  # the least value is −2500
+    if kind == "composite":
+        entry, method = entry | {"kind": kind, "g": "none"}, method.replace("gd", "fista")
+    assert solve(entry, method, {"max_iterations": 100}).stop_reason not in ("unbounded", "converged")
+
+
+@pytest.mark.parametrize("kind", ["smooth", "composite", "constrained"])
+@pytest.mark.parametrize(
+    ("objective", "x0", "minimizer"),
+    [
+        (lambda x: np.exp(1e5 * x[0]) - 2e5 * x[0], 0, np.log(2) / 1e5),
+        (lambda x: np.exp(x[0] - 6563) - 2 * (x[0] - 6563), 6562, 6563 + np.log(2)),
+        (lambda x: float(x[0]) ** 1.5 - x[0], 50, 4 / 9),
+    ],
+    ids=["small units", "far from 0", "complex beyond its domain"],
+)
+def test_differences_suit_a_variables_units(kind, objective, x0, minimizer):
+    entry = smooth(objective, x0) | {"kind": kind} | ({"g": "none"} if kind == "composite" else {})
+    result = solve(entry, "auto", {"max_iterations": 300})
+    assert result.stop_reason == "converged"
+    assert result.metrics["objective"] == pytest.approx(objective([minimizer]), abs=1e-6)
