@@ -107,10 +107,12 @@ class CoordinateDescent(LassoPeer):
         from sklearn.linear_model import lasso_path
 
         def fit(tolerance: float, limit: int) -> tuple[Array, int]:
+            gram = _precompute(self.precompute, data.X)
             _, path, _, iterations = lasso_path(
                 *(data.X, data.y),
                 alphas=[1.0],
-                precompute=_precompute(self.precompute, data.X),
+                precompute=gram and data.X.T @ data.X,  # without its checks, version 1.6 does not form these
+                Xy=data.X.T @ data.y if gram else None,
                 tol=tolerance,
                 max_iter=limit,
                 check_input=False,

@@ -35,6 +35,8 @@ def test_scikit_learns_checks(estimator):
 def test_parameters_mean_what_scikit_learns_do(ours, options, theirs, fit_intercept, weights, store):
     options = {**options, "fit_intercept": fit_intercept}
     fitted = ours(tol=1e-10, **options).fit(store(X), y, weights)
+    if ours is LassoCV and linear_model.LassoCV().alphas is None:  # before scikit-learn 1.7
+        options["n_alphas"] = options.pop("alphas")
     reference = getattr(linear_model, ours.__name__)(**options, **theirs).fit(X, y, weights)
     for name in ("coef_", "intercept_", *(("alphas_", "alpha_", "mse_path_") if ours is LassoCV else ())):
         assert_allclose(getattr(fitted, name), getattr(reference, name), rtol=1e-5, atol=1e-6, err_msg=name)

@@ -39,6 +39,11 @@ def quadratic_program(Q, c, A, b, lower, upper):
     return highs.getInfo().objective_function_value
 
 
+def linear_program(c, A, b, lower, upper):
+    """In SciPy 1.15, its own call of HiGHS takes minutes to read out a few thousand variables."""
+    return quadratic_program(sparse.csc_array((len(c), len(c))), c, A, b, lower, upper)
+
+
 def composite_optimum(g, Q, c, A, b, gamma=1.0, lower=0.0, upper=1.0, total=1.0, rows=None):
     if g == "box":
         return quadratic_program(Q, c, A, b, lower, upper)

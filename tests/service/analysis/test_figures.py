@@ -44,7 +44,7 @@ def test_labels_stay_text():
     assert "_hidden -->" in svg
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore::DeprecationWarning:(matplotlib|pyparsing)")
 @pytest.mark.parametrize(
     "values",
     [[], [0.0], [0, 0, 0], [1, 1e-9, 0], [-1, -5, 2], [1, 1e149, 1e308, np.inf], [np.nan] * 2, [1, 5e-324]],

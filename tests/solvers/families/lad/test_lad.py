@@ -20,7 +20,7 @@ from solvers.families.lad.prox import LadProx
 from solvers.families.matrix import gaussian
 from solvers.linalg import cholesky
 from solvers.run.local import load_problem, solve
-from tests.support.linear import quadratic_program
+from tests.support.linear import linear_program
 
 SOLVERS = {
     "auto": {"method": "auto"},
@@ -47,8 +47,7 @@ def optimum(A, b):
     """By HiGHS, on the primal linear program."""
     (m, n), eye = A.shape, sparse.eye_array(len(b))
     equations, costs = sparse.hstack([sparse.csc_array(A), eye, -eye]), np.r_[np.zeros(n), np.ones(2 * m)]
-    lower = np.where(costs, 0, -np.inf)
-    return quadratic_program(sparse.csc_array((costs.size,) * 2), costs, equations, b, lower, np.inf)
+    return linear_program(costs, equations, b, np.where(costs, 0, -np.inf), np.inf)
 
 
 def certified(problem, solver, stop=LIMIT):

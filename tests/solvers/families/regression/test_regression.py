@@ -172,7 +172,10 @@ def test_a_wrong_point_is_never_certified(case):
 def test_logistic_regression_agrees_with_scikit_learn():
     X, y = load_breast_cancer(return_X_y=True)
     X = (X - X.mean(axis=0)) / X.std(axis=0)
-    peer = LogisticRegression(l1_ratio=1, C=1 / 5, solver="liblinear", fit_intercept=False, tol=1e-8)
+    l1 = (
+        {"penalty": "l1"} if LogisticRegression().l1_ratio is None else {"l1_ratio": 1}
+    )  # before 1.8, and since
+    peer = LogisticRegression(**l1, C=1 / 5, solver="liblinear", fit_intercept=False, tol=1e-8)
     peer.fit(X, 1 - y)
     problem = {"kind": "regression", "loss": "logistic", "A": X, "b": 7 - 4 * y, "gamma": 5.0}  # 7 is +1
     for method in ("auto", "gialm"):

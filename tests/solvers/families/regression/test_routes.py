@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 from scipy import sparse
-from scipy.optimize import linprog
 from scipy.special import expit
 
 import inexact
 from solvers.families.lad import route
 from solvers.families.regression import newton, quantile
+from tests.support.linear import linear_program
 
 
 @pytest.fixture(autouse=True)
@@ -50,9 +50,10 @@ def test_proximal_newton_meets_the_optimality_conditions(m, n, density, loss, in
 
 def quantile_optimum(A, b, weights, tau, gamma):
     """From the dual linear program."""
-    rows = {"A_ub": np.r_[A.T, -A.T], "b_ub": np.full(2 * A.shape[1], gamma)}
-    bounds = np.outer(weights, [tau - 1, tau])
-    return -linprog(-b, A_eq=np.ones((1, b.size)), b_eq=[0], bounds=bounds, **rows).fun
+    n = A.shape[1]
+    equations = np.block([[A.T, -np.eye(n)], [np.ones(b.size), np.zeros(n)]])
+    lower, upper = np.r_[np.outer(weights, [tau - 1, tau]), [[-gamma, gamma]] * n].T
+    return -linear_program(np.r_[-b, np.zeros(n)], equations, np.zeros(n + 1), lower, upper)
 
 
 @pytest.mark.parametrize(("m", "density"), [(80, 1), (80, 0.4), (8000, 1)])
