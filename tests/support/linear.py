@@ -156,3 +156,11 @@ def disguised(seed):
             {"gamma": value / unit} if kind == "l1" else {}
         )
     return entry, value * optimum, value
+
+
+def l1_logistic(gamma, **options):
+    """scikit-learn's ℓ1 logistic regression, whose penalty is named in another way before version 1.8."""
+    from sklearn.linear_model import LogisticRegression
+
+    penalty = {"penalty": "l1"} if LogisticRegression().l1_ratio is None else {"l1_ratio": 1}
+    return LogisticRegression(C=1 / gamma, **penalty, **options)

@@ -3,9 +3,9 @@
 import numpy as np
 from playwright.sync_api import expect
 from sklearn.datasets import load_breast_cancer
-from sklearn.linear_model import LogisticRegression
 
 from inexact import Client
+from tests.support.linear import l1_logistic
 
 
 def test_logistic_regression_on_a_table_whose_classes_are_words(page, live_url, tmp_path):
@@ -25,7 +25,7 @@ def test_logistic_regression_on_a_table_whose_classes_are_words(page, live_url, 
     client.wait(experiment, timeout=250)
 
     X = ((cancer.data - cancer.data.mean()) / cancer.data.std(ddof=0)).to_numpy()
-    peer = LogisticRegression(l1_ratio=1, C=1 / 5, solver="saga", tol=1e-6, max_iter=10**4, random_state=0)
+    peer = l1_logistic(5, solver="saga", tol=1e-6, max_iter=10**4, random_state=0)
     peer.fit(X, words)
     runs = client.runs(experiment)
     assert [run["stop_reason"] for run in runs] == ["converged"] * 4

@@ -9,11 +9,11 @@ import pytest
 from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 from sklearn.datasets import load_breast_cancer
-from sklearn.linear_model import LogisticRegression
 
 from solvers.core.params import SpecError
 from solvers.core.problem import Iterate
 from solvers.run.local import load_problem, solve
+from tests.support.linear import l1_logistic
 
 LOSSES = {"squared": {}, "logistic": {}, "huber": {"delta": 0.4}, "quantile": {"quantile": 0.3}}
 GROUPS = [[0, 3], [1, 2, 5]]  # column 4 is in none
@@ -172,10 +172,7 @@ def test_a_wrong_point_is_never_certified(case):
 def test_logistic_regression_agrees_with_scikit_learn():
     X, y = load_breast_cancer(return_X_y=True)
     X = (X - X.mean(axis=0)) / X.std(axis=0)
-    l1 = (
-        {"penalty": "l1"} if LogisticRegression().l1_ratio is None else {"l1_ratio": 1}
-    )  # before 1.8, and since
-    peer = LogisticRegression(**l1, C=1 / 5, solver="liblinear", fit_intercept=False, tol=1e-8)
+    peer = l1_logistic(5, solver="liblinear", fit_intercept=False, tol=1e-8)
     peer.fit(X, 1 - y)
     problem = {"kind": "regression", "loss": "logistic", "A": X, "b": 7 - 4 * y, "gamma": 5.0}  # 7 is +1
     for method in ("auto", "gialm"):
