@@ -77,9 +77,8 @@ class Objective(Smooth):
         slopes = fourth_order_gradient(self._counted, x, sizes := self._sizes.at(x))
         if np.isfinite(slopes).all():
             return slopes
-        return fourth_order_gradient(
-            self._counted, x, np.where(x == 0, sizes, np.abs(x))
-        )  # each sign is kept
+        sign_keeping = np.where(x == 0, sizes, np.abs(x))
+        return fourth_order_gradient(self._counted, x, sign_keeping)
 
     def mismatch(self, x: Array) -> str | None:
         """A warning if two central differences along one direction agree with each other, but not with the gradient."""
@@ -92,9 +91,8 @@ class Objective(Smooth):
         return None
 
     def lipschitz(self, ctx: Context, scales: Array | None = None) -> float | None:
-        return self.known_lipschitz and self.known_lipschitz * (
-            1.0 if scales is None else float(scales.max()) ** 2
-        )
+        stretch = 1.0 if scales is None else float(scales.max()) ** 2
+        return self.known_lipschitz and self.known_lipschitz * stretch
 
     def hessian(self, x: Array) -> Array | None:
         if self.function.hessian is None:

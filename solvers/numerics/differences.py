@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import nullcontext, suppress
 
 import numpy as np
 
@@ -43,20 +44,18 @@ class Sizes:
 
     def __init__(self, value: Callable[[Array], float], x0: Array, domain: Domain | None = None) -> None:
         self.x0, self.least, self._near = x0, np.full(x0.size, 0.1), np.full(x0.size, math.inf)
-        here, above, below = (
-            value(x0),
-            *((domain.high - x0, x0 - domain.low) if domain else (self._near,) * 2),
-        )
-        ways, rooms = (
-            np.where((above > below) | (above == below) & (x0 >= 0), 1.0, -1.0),
-            np.maximum(above, below),
-        )
+        above, below = (domain.high - x0, x0 - domain.low) if domain else (self._near, self._near)
+        here, rooms = value(x0), np.maximum(above, below)
+        ways = np.where((above > below) | (above == below) & (x0 >= 0), 1.0, -1.0)
         for j in np.flatnonzero(rooms > 0):
 
             def moved(step: float, j: np.intp = j) -> float:
                 point = x0.copy()
                 point[j] += ways[j] * step
-                return value(point) if step <= rooms[j] else math.nan
+                far = step > 1e-2 * max(abs(x0[j]), 1.0)
+                with suppress(Exception) if far else nullcontext():  # f need not be defined there
+                    return value(point) if step <= rooms[j] else math.nan
+                return math.nan
 
             if 0 < abs(x0[j]) < 0.01 and abs(moved(abs(x0[j]) / 2) - here) > 1e-3 * abs(here):
                 self.least[j] = 10 * abs(x0[j])
@@ -78,9 +77,10 @@ def _fitting_size(moved: Callable[[float], float], here: float, usual: float) ->
         values = [here, *(moved(k * _STEP * size) for k in (1, 2, 3))]
         first, second, third = (abs(float(np.diff(values, order)[0])) for order in (1, 2, 3))
         seen = not first + second <= _SEEN * abs(here)
-        if seen and third <= _PARABOLIC * (first + second) < math.inf:
+        sudden = size > usual and first + second > 1e7 * _SEEN * abs(here)  # f was flat, and not merely slow
+        if seen and not sudden and third <= _PARABOLIC * (first + second) < math.inf:
             return size
-        if factor == (1e3 if seen else 1e-2):  # it has been passed, if there is any
+        if factor == (1e3 if seen else 1e-2) or not (seen or here):
             break
         factor = 1e-2 if seen else 1e3
         size *= factor

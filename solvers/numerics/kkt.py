@@ -53,11 +53,10 @@ def _gain(
         if not predicted[j] > max(most, negligible):
             break
         bend = weights @ (program.values(x + moves * (np.arange(x.size) == j)) - values) + predicted[j]
-        if math.isfinite(bend):
-            most = max(
-                most,
-                predicted[j] - max(bend, 0.0) if 2 * bend < predicted[j] else predicted[j] ** 2 / (4 * bend),
-            )
+        if -math.inf < 2 * bend < predicted[j]:  # the parabola's lowest point is beyond the trial
+            most = max(most, predicted[j] - max(bend, 0.0))
+        elif bend > 0:
+            most = max(most, predicted[j] ** 2 / (4 * bend))
     return most
 
 
@@ -83,9 +82,8 @@ def kkt_error(
     shortfall = program.shortfall(values) * np.maximum(1 / units, _GAIN * np.abs(multipliers) / size)
     worst = float(np.abs(np.concatenate([stationarity, slackness, shortfall])).max())
     if worst <= _NEARLY:
-        worst = max(
-            worst, _GAIN * _gain(program, x, multipliers, values, jacobian, worst * size / _GAIN) / size
-        )
+        gain = _gain(program, x, multipliers, values, jacobian, negligible=worst * size / _GAIN)
+        worst = max(worst, _GAIN * gain / size)
     return math.inf if math.isnan(worst) and not np.isnan(values).any() else worst
 
 

@@ -37,15 +37,13 @@ def affine_inclusion(M: Operator, q: Array, complementary: bool) -> InclusionFor
 
 def _least_sides(sides: Array, links: Any) -> Array:
     """A right-hand side that is 0, or mere rounding beside another that its row is linked to, becomes the least."""
-    largest: Any = sides.max()
-    if ((sides > 0) & (sides <= _ROUNDING * largest)).any():
-        blocks = connected_components(sparse.csr_array(links != 0), directed=False)[1]
-        np.maximum.at(largest := np.zeros(sides.size), blocks, sides)
-        largest = largest[blocks]
-    real = sides > _ROUNDING * largest
-    return (
-        np.where(real, sides, sides[real & (sides > _ROUNDING * sides.max())].min()) if real.any() else sides
-    )
+    real = sides > _ROUNDING * sides.max()
+    least = sides[real].min() if real.any() else 0.0
+    if sides[~real].any():
+        blocks, largest = connected_components(sparse.csr_array(links != 0), directed=False)[1], 0 * sides
+        np.maximum.at(largest, blocks, sides)
+        real = sides > _ROUNDING * largest[blocks]
+    return np.where(real, sides, least)
 
 
 class Monotone(Problem):

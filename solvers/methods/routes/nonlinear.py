@@ -100,10 +100,9 @@ class _LocalSearch:
 
     def _start_was_better(self) -> bool:
         """Whether even so short a move from a feasible start has lost its basin."""
-        first, best = self.program.first_values, self.best.objective
-        return self.program.infeasibility(first) <= FEASIBLE and first[0] < best - 1e-5 * self.program.size(
-            first[0]
-        )
+        program, first = self.program, self.program.first_values
+        lower = first[0] < self.best.objective - 1e-5 * program.size(first[0])
+        return lower and program.infeasibility(first) <= FEASIBLE
 
     def _judge(self, x: Array, multipliers: Array, values: Array, jacobian: Array) -> _Candidate:
         error = kkt_error(self.program, x, multipliers, values, jacobian)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy.optimize import rosen, rosen_der
+from scipy.optimize import minimize, rosen, rosen_der
 
 from solvers.run.local import solve
 
@@ -120,3 +120,14 @@ def test_differences_suit_a_variables_units(kind, objective, x0, minimizer):
     result = solve(entry, "auto", {"max_iterations": 300})
     assert result.stop_reason == "converged"
     assert result.metrics["objective"] == pytest.approx(objective([minimizer]), abs=1e-6)
+
+
+def test_a_variable_that_is_idle_at_the_start_is_not_taken_for_one_in_huge_units():
+    def objective(x):
+        if x[2] > 100:
+            raise RuntimeError("not a place that the run has to visit")
+        coupling = max(x[0] - 1, 0) ** 2 * ((x[1] - 1) ** 2 + x[2] ** 2)
+        return (x[0] - 2) ** 2 + max(x[1] - 0.1, 0) ** 2 + coupling
+
+    result, peer = solve(smooth(objective, 0, 0, 0)), minimize(objective, [2, 0.5, 0], tol=1e-10)
+    assert result.stop_reason == "converged" and result.x == pytest.approx(peer.x, abs=1e-4)
