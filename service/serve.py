@@ -20,7 +20,8 @@ from service.store import Store, cluster
 from solvers.core.registry import method_types
 
 _ENDING = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
-_NICENESS = 10  # of the scheduler and its workers, so that runs which fill the CPUs do not hold up requests
+# Of the scheduler and its workers: runs yield a little to requests. With more, any busy program would starve them.
+_NICENESS = 4
 
 
 def serve(settings: Settings) -> None:

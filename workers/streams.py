@@ -18,7 +18,7 @@ from workers.pool import Lost
 
 # Ray would splice a retried task's items onto the first attempt's, so the scheduler does the retrying.
 TASK_OPTIONS: dict[str, Any] = {"num_returns": "streaming", "max_retries": 0, "enable_task_events": False}
-_OUTPUT_SECONDS = 15
+_OUTPUT_SECONDS = 40  # reading it takes a new worker, which a busy node is slow to start
 
 
 @cache

@@ -26,7 +26,7 @@ from workers.processes import python_path
 GRACE_SECONDS = 1.0
 """How long an abandoned job may go on, since that is cheaper than a new process."""
 _MOST_IDLE_BYTES = 2**30
-_NICENESS = 5  # behind the API, and ahead of Ray's workers
+_NICENESS = 5  # behind the API
 
 
 class Worker:
